@@ -1,0 +1,41 @@
+"""Quality and flags. Inside the core a set of flags is a bit mask."""
+
+GOOD, ESTIMATED, MISSING = 0, 1, 2
+QUALITY = ("good", "estimated", "missing")
+
+NAMES: list[str] = []  # In bit order. At most 30, so that a mask is a small int on MicroPython.
+
+
+def _flag(name: str) -> int:
+    NAMES.append(name)
+    return 1 << (len(NAMES) - 1)
+
+
+class StageFlags:
+    """The flags of one stage, headwater or tailwater."""
+
+    def __init__(self, stage: str) -> None:
+        self.missing = _flag(stage + "_missing")
+        self.held = _flag(stage + "_held")
+        self.implausible = _flag(stage + "_implausible")
+        self.jump = _flag(stage + "_jump")
+        self.stuck = _flag(stage + "_stuck")
+        self.backup = _flag(stage + "_backup")
+        self.disagree = _flag(stage + "_disagree")
+
+
+HEADWATER = StageFlags("headwater")
+TAILWATER = StageFlags("tailwater")
+SPEED_MISSING = _flag("speed_missing")
+SPEED_IMPLAUSIBLE = _flag("speed_implausible")
+OUT_OF_SERVICE = _flag("out_of_service")
+NO_RATING = _flag("no_rating")
+REVERSE_HEAD = _flag("reverse_head")
+SHUT_OFF = _flag("shut_off")
+CLOCK_DOUBTFUL = _flag("clock_doubtful")
+NOT_JOURNALLED = _flag("not_journalled")
+
+
+def names(mask: int) -> list[str]:
+    """The names of the flags in a mask."""
+    return [name for bit, name in enumerate(NAMES) if mask >> bit & 1] if mask else []

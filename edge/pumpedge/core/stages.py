@@ -1,0 +1,102 @@
+"""From a stage's sensors to one elevation that can be trusted, or to none."""
+
+from .arrays import INFINITY, NAN
+from .flags import StageFlags
+from .hints import Readings, Table
+from .uom import HEAD
+
+JUMP_SETTLE_SECONDS = 10  # A new level that lasts this long is believed.
+
+
+def elevation_scale(source: Table, length_uom: str) -> float:
+    """What a stage's reading is multiplied by, before its datum is added."""
+    scale: float = HEAD[source["uom"]] / HEAD[length_uom]
+    return scale
+
+
+class Sensor:
+    """One stage sensor: its unit of measure, its datum and its three checks."""
+
+    def __init__(self, source: Table, length_uom: str, flags: StageFlags) -> None:
+        self._flags = flags
+        self._low, self._high = source["range"]
+        self._scale = elevation_scale(source, length_uom)
+        self._datum: float = source["datum"]
+        self._max_jump = source["max_jump"] or INFINITY
+        self._stuck_seconds = source["stuck_seconds"] or INFINITY
+        self._accepted = NAN
+        self._jumping_for = -1.0  # Negative while there is no jump.
+        self._still_for = 0.0
+        self.fault = 0  # The flag that the last reading earned.
+
+    def read(self, reading: float | None, seconds: float, pumping: bool) -> float:
+        """The elevation, or NaN for a reading that is absent or rejected."""
+        self.fault = 0
+        if reading is None or reading != reading:
+            return NAN
+        if not self._low <= reading <= self._high:
+            self.fault = self._flags.implausible
+            return NAN
+        change = abs(reading - self._accepted)
+        if change > self._max_jump:
+            self._jumping_for = 0.0 if self._jumping_for < 0 else self._jumping_for + seconds
+            if self._jumping_for < JUMP_SETTLE_SECONDS:
+                self.fault = self._flags.jump
+                return NAN
+        self._jumping_for = -1.0
+        self._accepted = reading
+        if change != 0:
+            self._still_for = 0.0
+        else:
+            if pumping:  # Still water proves nothing while the pumps are off.
+                self._still_for += seconds
+            if self._still_for >= self._stuck_seconds:
+                self.fault = self._flags.stuck
+        return reading * self._scale + self._datum
+
+
+class Stage:
+    """Headwater or tailwater: the main sensor, else the backup, else the last value, briefly."""
+
+    def __init__(self, settings: Table, name: str, flags: StageFlags, inputs: list[str]) -> None:
+        source, length_uom = settings[name], settings["station"]["length_uom"]
+        self._flags = flags
+        self._main = Sensor(source, length_uom, flags)
+        self._main_index = inputs.index(name)
+        self._backup = None
+        if source["backup"]:
+            self._backup = Sensor(source["backup"], length_uom, flags)
+            self._backup_index = inputs.index(name + "_backup")
+        self._tolerance = source["max_disagreement"]
+        self._hold_seconds = source["hold_seconds"]
+        self._held_for = 0.0
+        self.value = NAN
+        self.flags = 0
+        self.estimated = False
+
+    def update(self, readings: Readings, seconds: float, pumping: bool) -> float:
+        """Take one poll's readings and return the elevation, which is NaN when unknown."""
+        value = self._main.read(readings[self._main_index], seconds, pumping)
+        flags = self._main.fault
+        estimated = flags != 0
+        if self._backup:
+            other = self._backup.read(readings[self._backup_index], seconds, pumping)
+            sound = other == other and not self._backup.fault
+            if value != value and other == other:
+                value, estimated = other, not sound
+                flags |= self._flags.backup | self._backup.fault
+            elif sound and flags:
+                value, estimated = other, False
+                flags |= self._flags.backup
+            elif sound and abs(value - other) > self._tolerance:
+                estimated = True
+                flags |= self._flags.disagree
+        if value == value:
+            self._held_for = 0.0
+        else:
+            self._held_for += seconds
+            if self._hold_seconds and self._held_for <= self._hold_seconds:
+                value, estimated = self.value, True
+            flags |= self._flags.held if value == value else self._flags.missing
+        self.value, self.flags, self.estimated = value, flags, estimated
+        return value

@@ -1,0 +1,159 @@
+"""One station's computation, from a poll's readings to a record.
+
+Invariants:
+- Unknown is never zero. It is NaN in here and None in a record.
+- A poll's values stand until the next poll. That interval adds to the station's volume and to
+  the covered time together, or to neither.
+- Totals follow the elapsed seconds handed in. The time of day only selects ratings.
+"""
+
+from . import flags, uom
+from .arrays import NAN, rounded
+from .breakpoints import Breakpoints
+from .flags import ESTIMATED, GOOD, MISSING, QUALITY, REVERSE_HEAD
+from .hints import Readings, Table
+from .ratings import rated_head, static_head
+from .stages import Stage
+from .totals import CARRY_EVERY, Totals
+from .units import Units
+
+VOLUME, COVERED, UNCOVERED = 0, 1, 2  # the station's own totals
+
+
+def sources(settings: Table) -> list[tuple[str, Table | None]]:
+    """Every input's name and table, in the order of the readings. None: it is not read."""
+    found = [(name, settings[name]) for name in ("headwater", "tailwater")]
+    for unit in settings["unit"]:
+        source = (unit["speed"] or unit["running"]) if unit["in_service"] else None
+        found.append(("speed_" + unit["id"], source))
+    for name in ("headwater", "tailwater"):
+        if settings[name]["backup"]:
+            found.append((name + "_backup", settings[name]["backup"]))
+    return found
+
+
+class Station:
+    """Takes the dict that `pumpedge check --json` prints.
+
+    A step longer than `max_gap` seconds counts as time without data. The default is three
+    polling periods and ten seconds.
+    """
+
+    def __init__(self, settings: Table, max_gap: float | None = None) -> None:
+        station = self._station = settings["station"]
+        self._config = settings["config"]
+        self._max_gap = 3 * station["poll_seconds"] + 10 if max_gap is None else max_gap
+        self.inputs = [name for name, _ in sources(settings)]
+        self.uom = {
+            "length": station["length_uom"],
+            "flow": station["flow_uom"],
+            "volume": uom.VOLUME_OF_FLOW[station["flow_uom"]],
+        }
+        self.volume_scale = uom.FLOW[self.uom["flow"]] / uom.VOLUME[self.uom["volume"]]
+        self.headwater = Stage(settings, "headwater", flags.HEADWATER, self.inputs)
+        self.tailwater = Stage(settings, "tailwater", flags.TAILWATER, self.inputs)
+        self.units = Units(settings)
+        self.totals = Totals(3)
+        self.head = self.discharge = NAN
+        self.quality, self.flags = MISSING, 0
+        self._breakpoints = Breakpoints(settings, self.units)
+        self._steps = 0
+
+    def step(self, readings: Readings, seconds: float, time: float, raised: int = 0) -> None:
+        """Take one poll.
+
+        `readings` follow the order of `inputs`, with None for one that was not obtained.
+        `seconds` have passed since the last step, by a monotonic clock.
+        `time` is in seconds since 1970, and selects the ratings.
+        `raised` is a mask of the caller's own flags, to go into the record.
+        """
+        units, totals = self.units, self.totals.recent
+        if not units.ratings.since <= time < units.ratings.until:
+            units.select(time)
+        seconds = seconds if seconds > 0 else 0.0
+        counted = seconds if seconds <= self._max_gap else 0.0
+        added = units.advance(counted)
+
+        was_pumping = len(units.pumping) > 0
+        headwater, tailwater = self.headwater, self.tailwater
+        head = self.head = static_head(
+            self._station,
+            headwater.update(readings, seconds, was_pumping),
+            tailwater.update(readings, seconds, was_pumping),
+        )
+        head_flags = stage_flags = headwater.flags | tailwater.flags
+        head_quality = ESTIMATED if headwater.estimated or tailwater.estimated else GOOD
+        if head != head:
+            head_quality = MISSING
+        elif head < 0:
+            head, head_quality = rated_head(self._station, head), ESTIMATED
+            head_flags |= REVERSE_HEAD
+
+        speed_flags = units.read_speeds(readings)
+        quality, unit_flags, corrected = units.rate(head, head_quality, head_flags, counted)
+
+        if counted and self.quality != MISSING:
+            totals[VOLUME] += added + corrected
+            totals[COVERED] += seconds
+        else:
+            totals[UNCOVERED] += seconds
+        self.discharge = sum(units.discharge)
+        self.quality = MISSING if speed_flags else quality
+        self.flags = raised | stage_flags | speed_flags | unit_flags
+
+        self._breakpoints.age += seconds
+        self._steps = (self._steps + 1) % CARRY_EVERY
+        if not self._steps:
+            self.totals.carry()
+            units.volume.carry()
+            units.run_seconds.carry()
+
+    def due(self) -> bool:
+        """Whether the last step should be recorded."""
+        return self._breakpoints.due(self.flags)
+
+    def record(self) -> Table:
+        """The last step as a record, less `stream`, `seq` and `time`, which are the caller's."""
+        self._breakpoints.mark(self.flags)
+        units, totals, scale = self.units, self.totals, self.volume_scale
+        flow_digits, volume_digits = uom.DIGITS[self.uom["flow"]], uom.DIGITS[self.uom["volume"]]
+        record: Table = {
+            "v": 1,
+            "station": self._station["id"],
+            "config": self._config,
+            "uom": self.uom,
+            "headwater": rounded(self.headwater.value, 3),
+            "tailwater": rounded(self.tailwater.value, 3),
+            "head": rounded(self.head, 3),
+            "discharge": rounded(self.discharge, flow_digits),
+            "volume": rounded(totals.get(VOLUME) * scale, volume_digits),
+            "covered_seconds": rounded(totals.get(COVERED), 3),
+            "uncovered_seconds": rounded(totals.get(UNCOVERED), 3),
+            "quality": QUALITY[self.quality],
+            "flags": flags.names(self.flags),
+            "units": {},
+        }
+        if self.quality == MISSING:
+            known = sum([value for value in units.discharge if value == value])
+            record["discharge_partial"] = rounded(known, flow_digits)
+        for i, name in enumerate(units.ids):
+            record["units"][name] = {
+                "speed": rounded(units.speed[i], 2),
+                "discharge": rounded(units.discharge[i], flow_digits),
+                "volume": rounded(units.volume.get(i) * scale, volume_digits),
+                "run_seconds": round(units.run_seconds.get(i)),
+                "quality": QUALITY[units.quality[i]],
+                "flags": flags.names(units.flags[i]),
+            }
+        return record
+
+    def restore(self, record: Table) -> None:
+        """Carry the totals on from an earlier record, even one in other units of measure."""
+        scale = uom.VOLUME[record["uom"]["volume"]] / uom.FLOW[self.uom["flow"]]
+        self.totals.set(VOLUME, record["volume"] * scale)
+        self.totals.set(COVERED, record["covered_seconds"])
+        self.totals.set(UNCOVERED, record["uncovered_seconds"])
+        for i, name in enumerate(self.units.ids):
+            if name in record["units"]:
+                self.units.volume.set(i, record["units"][name]["volume"] * scale)
+                self.units.run_seconds.set(i, record["units"][name]["run_seconds"])

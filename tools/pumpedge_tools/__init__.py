@@ -1,0 +1,1 @@
+"""The host side: the rating workbench and the control centre."""
