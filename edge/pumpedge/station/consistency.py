@@ -1,0 +1,185 @@
+"""The rules that span several keys, and the defaults that depend on other keys."""
+
+import hashlib
+import json
+import struct
+from collections.abc import Iterator
+from datetime import datetime, time
+
+from pumpedge.core import registers, uom
+from pumpedge.core.hints import Table
+from pumpedge.station import keys
+from pumpedge.station.schema import BadSetting, suggestion, table
+from pumpedge.times import parse_zone
+
+Place = tuple[str | int, ...]
+
+# What devices commonly send for "no value", unless `invalid` says otherwise.
+_NO_VALUE = {"uint16": 0xFFFF, "int16": -0x8000, "uint32": 0xFFFFFFFF, "int32": -0x80000000}
+_ANY_STAGE = [-2000, 20000]  # Every water surface on earth, but not -9999 or 32767.
+_DISAGREEMENT_METRES = 0.1
+
+
+def settings_from(document: Table) -> Table:
+    """The complete, checked settings for a parsed station file. Raises BadSetting."""
+    settings: Table = table(keys.FILE)(document)
+    for name, bus in settings["bus"].items():
+        _complete_bus(bus, ("bus", name))
+    _check_units(settings["unit"])
+    for place, source in _inputs(settings):
+        _complete_input(source, settings["bus"], place)
+    _check_overlaps(settings)
+    _complete_stages(settings)
+    _complete_ratings(settings)
+    complete_mqtt(settings["mqtt"])
+    record = settings["record"]
+    record["journal"] = record["journal"] or f"{settings['station']['id']}.journal"
+    settings["config"] = _fingerprint(settings)
+    return settings
+
+
+def _inputs(settings: Table) -> Iterator[tuple[Place, Table]]:
+    for name in ("headwater", "tailwater"):
+        yield (name,), settings[name]
+        if settings[name]["backup"]:
+            yield (name, "backup"), settings[name]["backup"]
+    for i, unit in enumerate(settings["unit"]):
+        for key in ("speed", "running"):
+            if unit[key]:
+                yield ("unit", i, key), unit[key]
+
+
+def _complete_bus(bus: Table, place: Place) -> None:
+    if (bus["port"] is None) == (bus["host"] is None):
+        raise BadSetting("needs either port (a serial line) or host (a network)", *place)
+    if bus["port"] and bus["framing"] == "tcp":
+        raise BadSetting('a serial line carries "rtu"', *place, "framing")
+    bus["framing"] = bus["framing"] or ("rtu" if bus["port"] else "tcp")
+
+
+def _check_units(units: list[Table]) -> None:
+    seen = set()
+    for i, unit in enumerate(units):
+        if unit["id"].lower() in seen:
+            raise BadSetting(f"{unit['id']!r} names two units", "unit", i, "id")
+        seen.add(unit["id"].lower())
+        if unit["speed"] and unit["running"]:
+            raise BadSetting("takes speed or running, not both", "unit", i)
+        if unit["in_service"] and not (unit["speed"] or unit["running"]):
+            raise BadSetting("needs speed, or running for a constant-speed pump", "unit", i)
+        for key in ("speed", "running"):
+            if unit[key] and unit[key]["datum"]:
+                raise BadSetting("only a stage has a datum; use offset", "unit", i, key, "datum")
+
+
+def _complete_input(source: Table, buses: Table, place: Place) -> None:
+    if source["bus"] is None and len(buses) > 1:
+        raise BadSetting("is required when there are several buses", *place, "bus")
+    bus = source["bus"] = source["bus"] or next(iter(buses))
+    if bus not in buses:
+        raise BadSetting(f"there is no [bus.{bus}]; {suggestion(bus, buses)}", *place, "bus")
+    if buses[bus]["framing"] == "rtu" and not 1 <= source["device"] <= 247:
+        raise BadSetting("must be from 1 to 247 on Modbus RTU", *place, "device")
+    if source["scale"] == 0:
+        raise BadSetting("must not be 0: every reading would be the same", *place, "scale")
+    kind, size = source["type"], registers.TYPES[source["type"]][1]
+    if source["address"] + size > 65536:
+        raise BadSetting(f"a {kind} there runs past the last register", *place, "address")
+    if source["table"] in keys.BIT_TABLES:
+        if place[-1] != "running":
+            raise BadSetting("one bit can only be a unit's `running`", *place, "table")
+        if kind != "uint16" or source["order"] != "ABCD" or source["bit"] is not None:
+            raise BadSetting("a single bit takes no type, order or bit", *place)
+    if source["bit"] is not None and (
+        place[-1] != "running" or kind.startswith("float") or source["bit"] >= 16 * size
+    ):
+        raise BadSetting("must pick a unit's `running` out of an integer register", *place, "bit")
+    if source["invalid"] is None:
+        source["invalid"] = [_NO_VALUE[kind]] if kind in _NO_VALUE and source["bit"] is None else []
+    source["invalid"] = [_as_sent(code, kind, place) for code in source["invalid"]]
+
+
+def _as_sent(code: float, kind: str, place: Place) -> float:
+    """A "no value" code as it decodes: -9999.9 is inexact as a float32, -1 is a uint16's 65535."""
+    layout, size = registers.TYPES[kind]
+    if kind.startswith("float"):
+        data = struct.pack(layout, code)
+    elif code == int(code) and -(1 << 16 * size - 1) <= code < 1 << 16 * size:
+        data = int(code).to_bytes(2 * size, "big", signed=code < 0)
+    else:
+        raise BadSetting(f"a {kind} register can never hold {code}", *place, "invalid")
+    value: float = struct.unpack(layout, data)[0]
+    return value
+
+
+def _check_overlaps(settings: Table) -> None:
+    """Two inputs on one register are a slip in copying, and give plausible wrong numbers."""
+    users: dict[tuple[object, ...], list[tuple[Place, int | None]]] = {}
+    for place, source in _inputs(settings):
+        for offset in range(registers.TYPES[source["type"]][1]):
+            register = source["bus"], source["device"], source["table"], source["address"] + offset
+            for other, bit in users.setdefault(register, []):
+                if None in (bit, source["bit"]) or bit == source["bit"]:
+                    name = str(BadSetting("", *other)).rstrip(": ")
+                    cause = f"address {register[3]} of device {register[1]} is also read by {name}"
+                    raise BadSetting(cause, *place, "address")
+            users[register].append((place, source["bit"]))
+
+
+def _complete_stages(settings: Table) -> None:
+    length_uom = settings["station"]["length_uom"]
+    for name in ("headwater", "tailwater"):
+        stage = settings[name]
+        if stage["max_disagreement"] is None:
+            stage["max_disagreement"] = round(_DISAGREEMENT_METRES / uom.LENGTH[length_uom], 2)
+        for sensor in filter(None, (stage, stage["backup"])):
+            sensor["uom"] = sensor["uom"] or length_uom
+            sensor["range"] = sensor["range"] or _ANY_STAGE
+
+
+def _complete_ratings(settings: Table) -> None:
+    zone = parse_zone(settings["station"]["time_zone"])
+    units = {unit["id"]: unit for unit in settings["unit"]}
+    seen = set()
+    for i, rating in enumerate(settings["rating"]):
+        if (moment := rating["effective"]) is not None:
+            if not isinstance(moment, datetime):
+                moment = datetime.combine(moment, time())
+            rating["effective"] = int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+        for name in rating["units"]:
+            if name not in units:
+                cause = f"there is no unit {name!r}; {suggestion(name, units)}"
+                raise BadSetting(cause, "rating", i, "units")
+            if (name, rating["effective"]) in seen:
+                cause = f"unit {name} has two ratings from the same time; date the later one"
+                raise BadSetting(cause, "rating", i, "effective")
+            seen.add((name, rating["effective"]))
+            if units[name]["no_flow_speed"] >= rating["design_speed"]:
+                cause = f"must be above unit {name}'s no_flow_speed, and of the same shaft"
+                raise BadSetting(cause, "rating", i, "design_speed")
+    rated = {name for name, _ in seen}
+    for i, name in enumerate(units):
+        if name not in rated:
+            raise BadSetting(f"unit {name} has no rating; list it in a [[rating]]", "unit", i)
+
+
+def complete_mqtt(mqtt: Table) -> None:
+    del mqtt["password"]  # The key exists only to be refused.
+    certificates = mqtt["ca_file"] or mqtt["cert_file"] or mqtt["key_file"]
+    if mqtt["tls"] is False and certificates:
+        raise BadSetting("is false, but a certificate file is given", "mqtt", "tls")
+    if mqtt["tls"] is None:
+        mqtt["tls"] = bool(certificates) or mqtt["port"] == 8883
+    mqtt["port"] = mqtt["port"] or (8883 if mqtt["tls"] else 1883)
+    if mqtt["key_file"] and not mqtt["cert_file"]:
+        raise BadSetting("is required with key_file", "mqtt", "cert_file")
+    if mqtt["password_file"] and mqtt["password_env"]:
+        raise BadSetting("takes password_file or password_env, not both", "mqtt")
+    if (mqtt["password_file"] or mqtt["password_env"]) and not mqtt["username"]:
+        raise BadSetting("is required with a password", "mqtt", "username")
+
+
+def _fingerprint(settings: Table) -> str:
+    """Identifies the settings that bear on the numbers: not the ports, brokers or storage."""
+    measuring = {k: v for k, v in settings.items() if k not in ("bus", "record", "mqtt")}
+    return hashlib.sha256(json.dumps(measuring, sort_keys=True).encode()).hexdigest()[:6]

@@ -1,0 +1,77 @@
+"""From a path, or a shipped station's name, to checked settings."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpedge.core.hints import Table
+from pumpedge.errors import UserError
+from pumpedge.station.consistency import settings_from
+from pumpedge.station.schema import BadSetting
+
+MAX_BYTES = 1 << 20
+
+
+class StationFile(NamedTuple):
+    path: Path
+    folder: Path  # Relative paths start here. For a shipped station it is the working directory.
+    settings: Table
+    edited_at: float
+
+    @property
+    def journal(self) -> Path:
+        name: str = self.settings["record"]["journal"]
+        return (self.folder / name).resolve()
+
+
+def config_folder() -> Path:
+    """Where the shipped files are: in the checkout for an editable install, else in the package."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "config" if (package / "config").is_dir() else package.parents[1] / "config"
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in config_folder().glob("*.toml"))
+
+
+def shipped_path(name: str) -> Path:
+    for shipped in shipped_names():
+        if shipped.lower() == name.lower():
+            return config_folder() / f"{shipped}.toml"
+    raise UserError(
+        f"{name}: no such file or shipped station; those are {', '.join(shipped_names())}"
+    )
+
+
+def load(station: str | Path) -> StationFile:
+    """Read and check a station file. A file of that name wins over a shipped station."""
+    path = Path(station)
+    try:
+        folder = path.absolute().parent
+        if not path.exists() or path.is_dir():
+            path, folder = shipped_path(str(station)), Path.cwd()
+        settings = settings_from(read_document(path))
+        return StationFile(path, folder, settings, path.stat().st_mtime)
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
+    except BadSetting as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def read_document(path: Path) -> Table:
+    """The TOML in a file, however a Windows editor saved it."""
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise UserError(f"{path}: larger than 1 MiB, the limit for a station file")
+    try:
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UserError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path}: not valid TOML: {error}") from None

@@ -1,0 +1,197 @@
+"""Every key of a station file, with its limits and its default.
+
+A default of None is either "not set" or depends on other keys; `consistency` fills those in.
+"""
+
+import re
+from datetime import date, datetime
+from typing import Any
+
+from pumpedge.addresses import check_host, split_address
+from pumpedge.core import registers, uom
+from pumpedge.core.hints import Table
+from pumpedge.station.schema import (
+    REQUIRED,
+    BadSetting,
+    Keys,
+    boolean,
+    identifier,
+    integer,
+    interval,
+    list_of,
+    named,
+    number,
+    one_of,
+    positive,
+    table,
+    text,
+)
+from pumpedge.times import parse_zone
+
+MAX_UNITS = 32
+BIT_TABLES = ("coil", "discrete")
+
+
+def _zone(value: Any) -> str:
+    parse_zone(text(value))
+    return text(value)
+
+
+def _moment(value: Any) -> date:
+    if isinstance(value, date):
+        return value
+    try:
+        return datetime.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a date such as 2004-03-01, not {value!r}") from None
+
+
+def _host(value: Any) -> str:
+    return check_host(text(value))
+
+
+def _address(value: Any) -> str:
+    split_address(text(value), 1)
+    return text(value)
+
+
+def topic_prefix(value: Any) -> str:
+    if not re.fullmatch(r"[^/+#$][^/+#]*(/[^/+#]+)*", text(value)):
+        raise ValueError(f"{value!r} cannot start a topic: leave out + # $ and empty levels")
+    return text(value)
+
+
+def _no_secret(value: Any) -> None:
+    raise ValueError("a station file holds no secrets; use password_file or password_env")
+
+
+def _variable(value: Any) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text(value)):
+        raise ValueError("must be the name of an environment variable, not the password")
+    return text(value)
+
+
+_PORT = integer(1, 65535)
+_SECONDS = number(0, 1e7)
+
+STATION: Keys = {
+    "id": (identifier, REQUIRED),
+    "name": (text, None),
+    "length_uom": (one_of(("ft", "m")), REQUIRED),
+    "flow_uom": (one_of(uom.FLOW), REQUIRED),
+    "time_zone": (_zone, "UTC"),
+    "poll_seconds": (number(0.01, 3600), 1),
+    "reverse_head": (one_of(("ignore", "absolute")), "ignore"),
+    "outlet_center": (number(-1e5, 1e5), None),
+}
+
+BUS: Keys = {
+    "port": (text, None),
+    "baud": (integer(50, 4_000_000), 19200),
+    "parity": (one_of("NEO"), "E"),
+    "stop_bits": (integer(1, 2), 1),
+    "direction": (one_of(("auto", "kernel", "rts")), "auto"),
+    "host": (_host, None),
+    "tcp_port": (_PORT, 502),
+    "framing": (one_of(("rtu", "tcp")), None),
+    "timeout_seconds": (number(0.01, 10), 0.3),
+    "gap_seconds": (number(0, 1), 0),
+}
+
+INPUT: Keys = {
+    "bus": (identifier, None),
+    "device": (integer(0, 255), REQUIRED),
+    "address": (integer(0, 65535), REQUIRED),
+    "table": (one_of(("holding", "input", *BIT_TABLES)), "holding"),
+    "type": (one_of(registers.TYPES), "uint16"),
+    "order": (one_of(registers.ORDERS), "ABCD"),
+    "bit": (integer(0, 31), None),
+    "scale": (number(), 1.0),
+    "offset": (number(), 0.0),
+    "invalid": (list_of(number(-3.402823567e38, 3.402823567e38), 0, 32), None),
+    "range": (interval, None),
+    "uom": (text, None),
+    "datum": (number(-1e5, 1e5), 0.0),
+    "column": (text, None),
+}
+
+SENSOR: Keys = INPUT | {
+    "uom": (one_of(uom.HEAD), None),
+    "max_jump": (positive, None),
+    "stuck_seconds": (positive, None),
+}
+
+STAGE: Keys = SENSOR | {
+    "hold_seconds": (number(0, 3600), 10),
+    "backup": (table(SENSOR), None),
+    "max_disagreement": (positive, None),
+}
+
+UNIT: Keys = {
+    "id": (identifier, REQUIRED),
+    "no_flow_speed": (number(0), 0),
+    "in_service": (boolean, True),
+    "speed": (table(INPUT), None),
+    "running": (table(INPUT), None),
+}
+
+RATING: Keys = {
+    "units": (list_of(identifier, 1, MAX_UNITS), REQUIRED),
+    "case": (integer(1, 99), 8),
+    "design_speed": (positive, REQUIRED),
+    "effective": (_moment, None),
+}
+
+COEFFICIENTS: dict[int, Keys] = {
+    8: {
+        "a": (positive, REQUIRED),
+        "b": (number(high=0, why="discharge cannot rise with head"), REQUIRED),
+        "c": (number(1, 5, why="no pump's curve has that shape"), REQUIRED),
+    },
+}
+
+
+def _rating(value: Any) -> Table:
+    case = value.get("case", 8) if isinstance(value, dict) else 8
+    if type(case) is not int or case not in COEFFICIENTS:
+        known = ", ".join(map(str, sorted(COEFFICIENTS)))
+        raise BadSetting(f"{case!r} is not known; the choices are {known}", "case")
+    rating: Table = table(RATING | COEFFICIENTS[case])(value)
+    return rating
+
+
+RECORD: Keys = {
+    "journal": (text, None),
+    "max_interval_seconds": (number(0, 3600), 60),
+    "deadband_percent": (number(0, 1000), 1),
+    "max_megabytes": (number(1, 100_000), 128),
+}
+
+MQTT: Keys = {
+    "host": (_host, "127.0.0.1"),
+    "port": (_PORT, None),
+    "fallback": (list_of(_address, 0, 8), []),
+    "prefix": (topic_prefix, "pumpedge"),
+    "timeout_seconds": (number(0.2, 120), 4),
+    "keepalive_seconds": (integer(1, 3600), 30),
+    "resend_per_second": (number(1, 100_000), 200),
+    "tls": (boolean, None),
+    "ca_file": (text, None),
+    "cert_file": (text, None),
+    "key_file": (text, None),
+    "username": (text, None),
+    "password_file": (text, None),
+    "password_env": (_variable, None),
+    "password": (_no_secret, None),
+}
+
+FILE: Keys = {
+    "station": (table(STATION), REQUIRED),
+    "bus": (named(table(BUS), 8), REQUIRED),
+    "headwater": (table(STAGE), REQUIRED),
+    "tailwater": (table(STAGE), REQUIRED),
+    "unit": (list_of(table(UNIT), 1, MAX_UNITS), REQUIRED),
+    "rating": (list_of(_rating, 0, 256), []),
+    "record": (table(RECORD), {}),
+    "mqtt": (table(MQTT), {}),
+}
