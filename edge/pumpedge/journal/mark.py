@@ -1,0 +1,90 @@
+"""The mark: a small file beside the journal that holds its lock and the last record issued.
+
+SQLite cannot tell that its write-ahead log was cut short: the journal just ends sooner. The mark
+is the witness. It is rewritten for every record but not synced, which spares the flash and is
+enough after a kill. After a power cut it may be stale, and its boot id gives that away.
+"""
+
+import contextlib
+import fcntl
+import os
+import time
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpedge.errors import UserError
+
+SIZE = 16384  # Allocated at the start, so that it can still be written on a full disk.
+_CLOSED = "closed"
+
+
+class Issued(NamedTuple):
+    row_id: int
+    payload: str
+    certain: bool  # No later record can have been issued.
+
+
+def _boot_id() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return os.urandom(8).hex()  # Without one, any unclean stop counts as a power cut.
+
+
+def _path(journal: Path) -> Path:
+    return journal.with_name(journal.name + "-mark")
+
+
+def is_locked(journal: Path) -> bool:
+    """Whether an agent is running on this journal."""
+    try:
+        with _path(journal).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+class Mark:
+    def __init__(self, journal: Path) -> None:
+        self._boot = _boot_id()
+        self._file = os.open(_path(journal), os.O_RDWR | os.O_CREAT, 0o644)
+        for _ in range(10):  # `status` holds the lock for an instant.
+            with contextlib.suppress(BlockingIOError):
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            time.sleep(0.05)
+        else:
+            os.close(self._file)
+            raise UserError(f"{journal}: another agent is already running on this journal")
+        with contextlib.suppress(OSError):
+            size = os.fstat(self._file).st_size
+            os.pwrite(self._file, bytes(max(0, SIZE - size)), size)
+
+    def read(self) -> Issued | None:
+        try:
+            checksum, line = os.pread(self._file, SIZE, 0).split(b"\n")[0].split(b" ", 1)
+            if int(checksum, 16) != zlib.crc32(line):
+                return None
+            boot, row_id, payload = line.decode().split(" ", 2)
+        except (OSError, ValueError):
+            return None
+        return Issued(int(row_id), payload, boot in (self._boot, _CLOSED))
+
+    def write(self, row_id: int, payload: str, *, sync: bool = False, closed: bool = False) -> bool:
+        """False if it could not be written."""
+        line = f"{_CLOSED if closed else self._boot} {row_id} {payload}".encode()
+        content = b"%08x %s\n" % (zlib.crc32(line), line)
+        try:
+            written = os.pwrite(self._file, content, 0)
+            if sync:
+                os.fsync(self._file)
+        except OSError:
+            return False
+        return written == len(content)
+
+    def close(self) -> None:
+        os.close(self._file)
