@@ -1,0 +1,1 @@
+"""The running agent: the polling loop, its clock, and its ties to the operating system."""

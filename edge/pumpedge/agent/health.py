@@ -1,0 +1,42 @@
+"""The file through which `pumpedge status` sees a running agent's health."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+
+from pumpedge.core.hints import Table
+
+_SIZE = 8192  # Written in place and never synced, so it costs little and works on a full disk.
+
+
+def _path(journal: Path) -> Path:
+    return journal.with_name(journal.name + "-health")
+
+
+class HealthFile:
+    def __init__(self, journal: Path) -> None:
+        self._written: Table = {}
+        self._file = -1
+        with contextlib.suppress(OSError):  # The agent matters more than this file.
+            self._file = os.open(_path(journal), os.O_WRONLY | os.O_CREAT, 0o644)
+            os.pwrite(self._file, b"\n" * _SIZE, 0)
+
+    def write(self, health: Table) -> None:
+        if health != self._written:
+            with contextlib.suppress(OSError):
+                os.pwrite(self._file, json.dumps(health).encode() + b"\n", 0)
+                self._written = health
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            os.close(self._file)
+
+
+def read_health(journal: Path) -> Table:
+    """Empty if the agent has not written it."""
+    for _ in range(3):  # A read can overlap a write.
+        with contextlib.suppress(OSError, ValueError), _path(journal).open("rb") as file:
+            health: Table = json.loads(file.readline())
+            return health
+    return {}

@@ -1,0 +1,185 @@
+"""The agent's main thread: polls at a steady period, answers signals, watches the uplinks."""
+
+import logging
+import math
+import os
+import select
+import signal
+import time
+from types import FrameType
+
+from pumpedge import __version__
+from pumpedge.agent.health import HealthFile
+from pumpedge.agent.measuring import Measuring
+from pumpedge.agent.systemd import Systemd
+from pumpedge.core.hints import Table
+from pumpedge.errors import UserError
+from pumpedge.journal import Journal
+from pumpedge.station import StationFile, load
+from pumpedge.station.schema import BadSetting
+from pumpedge.uplinks.access import Access
+from pumpedge.uplinks.mqtt import MqttUplink
+from pumpedge.uplinks.uplink import Uplink
+
+log = logging.getLogger(__name__)
+
+UPKEEP_SECONDS = 1.0  # the longest sleep between looks at the uplinks
+GOODBYE_SECONDS = 2.5
+EARLIER_STREAMS = 16  # listed in a status
+
+
+def access_for(file: StationFile) -> Access:
+    try:
+        return Access(file.settings["mqtt"], file.folder)
+    except BadSetting as error:
+        raise UserError(f"{file.path}: {error}") from None
+
+
+class Agent:
+    def __init__(self, station: str) -> None:
+        self._stopping = self._reloading = False
+        self._signals, wake = os.pipe()
+        os.set_blocking(wake, False)
+        signal.set_wakeup_fd(wake)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+        self._station = station
+        self._file = file = load(station)
+        access = access_for(file)
+        self._systemd = Systemd()
+        self._journal = Journal(
+            file.journal, file.settings["station"]["id"], file.settings["record"]["max_megabytes"]
+        )
+        self._health = HealthFile(file.journal)
+        self._measuring = Measuring(file, self._journal)
+        self._uplinks: dict[str, Uplink] = {}
+        self._start_uplinks(access)
+
+    def _on_signal(self, number: int, _frame: FrameType | None) -> None:
+        if number == signal.SIGHUP:
+            self._reloading = True
+        else:
+            self._stopping = True
+
+    def _start_uplinks(self, access: Access) -> None:
+        settings, old = self._file.settings, self._uplinks
+        self._mqtt = MqttUplink(settings, access, self._journal, self._status)
+        uplinks: list[Uplink] = [self._mqtt]
+        self._uplinks = {uplink.name: uplink for uplink in uplinks}
+        for uplink in old.values():
+            uplink.stop()
+        for name, uplink in self._uplinks.items():
+            uplink.start(after=old.get(name))
+
+    def run(self) -> None:
+        settings = self._file.settings
+        log.info(
+            "pumpedge %s: station %s, config %s, stream %s, journal %s",
+            __version__,
+            settings["station"]["id"],
+            settings["config"],
+            self._journal.streams()[-1].name,
+            self._file.journal,
+        )
+        self._systemd.notify("READY=1")
+        try:
+            self._poll_for_ever()
+        finally:
+            self._shut_down()
+
+    def _poll_for_ever(self) -> None:
+        due = max(time.monotonic(), self._measuring.poller.open())
+        while self._go_on():
+            if self._reloading:
+                self._reloading = False
+                self._reload()
+                due = max(time.monotonic(), self._measuring.poller.open())
+            period = self._file.settings["station"]["poll_seconds"]
+            if time.monotonic() >= due:
+                health = self._measuring.poller.health
+                recorded = self._measuring.poll(due + period, self._go_on)
+                if recorded or health is not self._measuring.poller.health:
+                    for uplink in self._uplinks.values():
+                        uplink.wake()
+                # Polls keep to one grid. After an overrun the next is at once, with no burst.
+                due += period * max(1, math.floor((time.monotonic() - due) / period))
+            self._upkeep()
+            idle = min(due - time.monotonic(), UPKEEP_SECONDS, self._systemd.alive_seconds)
+            if idle > 0 and select.select([self._signals], [], [], idle)[0]:
+                os.read(self._signals, 64)
+
+    def _go_on(self) -> bool:
+        self._systemd.alive()
+        return not self._stopping
+
+    def _upkeep(self) -> None:
+        for uplink in self._uplinks.values():
+            uplink.watch()
+        journal = self._journal
+        # The newest record is on its way, and is no backlog while the broker is there.
+        backlog = journal.backlog
+        if backlog == 1 and self._mqtt.state.startswith("connected") and not self._mqtt.refusal:
+            backlog = 0
+        states = {name: uplink.state for name, uplink in self._uplinks.items()}
+        self._health.write(self._condition() | {"backlog": backlog, "uplinks": states})
+
+    def _condition(self) -> Table:
+        return {
+            "dropped": self._journal.dropped,
+            "journal": self._journal.trouble or "ok",
+            "broker": self._mqtt.refusal or "ok",
+            "thread_restarts": sum(uplink.restarts for uplink in self._uplinks.values()),
+            "devices": self._measuring.poller.health,
+        }
+
+    def _status(self) -> Table:
+        """The status message. Called from the MQTT thread."""
+        *earlier, current = self._journal.streams()
+        return {
+            "online": True,
+            "version": __version__,
+            "stream": current.name,
+            "first": current.first,
+            "last": current.last,
+            "backlog": self._journal.backlog,
+            "earlier": [
+                {"stream": stream.name, "first": stream.first, "last": stream.last}
+                for stream in earlier[-EARLIER_STREAMS:]
+            ],
+        } | self._condition()
+
+    def _reload(self) -> None:
+        old = self._file
+        try:
+            new = load(self._station)
+            access = access_for(new)
+            same_station = new.settings["station"]["id"] == old.settings["station"]["id"]
+            if not same_station or new.journal != old.journal:
+                raise UserError(f"{new.path}: a new station id or journal takes a restart")
+        except UserError as error:
+            log.error("reload refused, keeping the old settings: %s", error)
+            return
+        self._file = new
+        self._journal.max_megabytes = new.settings["record"]["max_megabytes"]
+        if new.settings != old.settings:
+            self._measuring.reconfigure(new)
+        # A certificate or a password can change while the name of its file stays.
+        if access.tls or access.password or _uplink_settings(new) != _uplink_settings(old):
+            self._start_uplinks(access)
+        log.info("reloaded %s: config %s", new.path, new.settings["config"])
+
+    def _shut_down(self) -> None:
+        self._systemd.notify("STOPPING=1")
+        self._measuring.close()
+        for uplink in self._uplinks.values():
+            uplink.stop()
+        deadline = time.monotonic() + GOODBYE_SECONDS
+        for uplink in self._uplinks.values():
+            uplink.finish(max(0.0, deadline - time.monotonic()))
+        self._journal.close()
+        self._health.close()
+        log.info("stopped with %d records undelivered", self._journal.backlog)
+
+
+def _uplink_settings(file: StationFile) -> list[Table]:
+    return [file.settings["mqtt"]]

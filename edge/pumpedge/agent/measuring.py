@@ -1,0 +1,95 @@
+"""One poll, from the bus through the core into the journal."""
+
+import time
+from collections.abc import Callable
+
+from pumpedge.agent.clock import Clock
+from pumpedge.bus.poller import Poller
+from pumpedge.core import Station
+from pumpedge.core.flags import CLOCK_DOUBTFUL, NOT_JOURNALLED
+from pumpedge.core.hints import Table
+from pumpedge.core.station import UNCOVERED
+from pumpedge.journal import Journal
+from pumpedge.station import StationFile
+from pumpedge.times import format_time, parse_time
+
+
+def describe(settings: Table) -> Table:
+    """What a reader of the records needs to know about the station. It holds no addresses."""
+    return {
+        "config": settings["config"],
+        "station": settings["station"],
+        "max_interval_seconds": settings["record"]["max_interval_seconds"],
+        "units": [unit["id"] for unit in settings["unit"]],
+        "ratings": settings["rating"],
+    }
+
+
+class Measuring:
+    def __init__(self, file: StationFile, journal: Journal) -> None:
+        self._journal = journal
+        self._stopped_at: float | None = None  # the trusted time of the last run's last record
+        previous = journal.previous
+        if previous and "clock_doubtful" not in previous["flags"]:
+            self._stopped_at = parse_time(previous["time"])
+        self._clock = Clock(self._stopped_at or journal.note("trusted_time"))
+        self._ratings_since: float = journal.note("ratings_since", float("-inf"))
+        self._polled_at: float | None = None
+        self._unrecorded: float | None = None  # the wall time of the last poll, if not recorded
+        self._configure(file, previous)
+
+    def _configure(self, file: StationFile, totals: Table | None) -> None:
+        settings, self._edited_at = file.settings, file.edited_at
+        self.poller = Poller(settings)
+        self._station = Station(settings)
+        if totals:
+            self._station.restore(totals)
+        self._journal.set_note("description", describe(settings))
+
+    def reconfigure(self, file: StationFile) -> None:
+        self.close()
+        latest = self._journal.latest
+        self._configure(file, latest.record if latest else self._journal.previous)
+
+    def poll(self, deadline: float, go_on: Callable[[], bool]) -> bool:
+        """Returns whether a record was made."""
+        now, wall = time.monotonic(), time.time()
+        readings = self.poller.poll(deadline, go_on)
+        if not go_on():
+            return False  # The poll may have been cut short.
+        elapsed = 0.0 if self._polled_at is None else now - self._polled_at
+        self._polled_at = now
+        self._clock.observe(wall, elapsed)
+        raised = NOT_JOURNALLED if self._journal.trouble else 0
+        if self._clock.doubtful:
+            raised |= CLOCK_DOUBTFUL
+        elif self._stopped_at:
+            self._station.totals.recent[UNCOVERED] += max(0.0, wall - self._stopped_at)
+        self._stopped_at = None
+        rating_time = max(self._clock.best_time(self._edited_at), self._ratings_since)
+        self._station.step(readings, elapsed, rating_time, raised)
+        self._remember_time()
+        self._unrecorded = wall
+        if not self._station.due():
+            return False
+        self._record(wall)
+        return True
+
+    def _remember_time(self) -> None:
+        """Keep what a later start needs if its clock is wrong."""
+        since = self._station.units.ratings.since
+        if self._clock.doubtful:
+            self._journal.set_note("trusted_time", self._clock.last_trusted)
+        elif since > self._ratings_since:
+            self._ratings_since = since
+            self._journal.set_note("ratings_since", since)
+
+    def _record(self, wall: float) -> None:
+        self._journal.append(self._station.record(), format_time(wall))
+        self._unrecorded = None
+
+    def close(self) -> None:
+        """Record the last poll, so that the totals carry on from there, and free the ports."""
+        if self._unrecorded is not None:
+            self._record(self._unrecorded)
+        self.poller.close()

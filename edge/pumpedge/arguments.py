@@ -1,0 +1,27 @@
+"""Command-line arguments that several commands take."""
+
+import argparse
+
+from pumpedge.addresses import Address, split_address
+
+
+def add_station(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION", help="a station file, or a shipped station")
+
+
+def positive_number(text: str) -> float:
+    """An argparse type."""
+    try:
+        if 0 < float(text) < 1e12:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def broker_address(text: str) -> Address:
+    """An argparse type."""
+    try:
+        return split_address(text, 1883)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

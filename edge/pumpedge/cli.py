@@ -1,0 +1,94 @@
+"""The `pumpedge` command. Only the module of the command that runs is imported.
+
+A command's module has a docstring, which is its help, `add_arguments(parser)` and `main(args)`.
+"""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from typing import NamedTuple
+
+from pumpedge import __version__
+from pumpedge.errors import UserError
+
+
+class Command(NamedTuple):
+    module: str
+    summary: str
+    extra: str | None = None
+
+
+COMMANDS = {
+    "run": Command("pumpedge.commands.run", "run the agent"),
+    "init": Command("pumpedge.commands.init", "print a shipped station file, to start from"),
+    "check": Command("pumpedge.commands.check", "validate a station file"),
+    "demo": Command("pumpedge_sim.commands.demo", "run a whole simulated system", "demo"),
+    "simulate": Command("pumpedge_sim.commands.simulate", "serve a station's simulated devices"),
+}
+
+
+def _overview() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pumpedge",
+        description="Pump-station discharge, from Modbus to MQTT.",
+        epilog="Example: pumpedge demo S5A. Every command has a --help of its own.",
+    )
+    parser.add_argument("--version", action="version", version=f"pumpedge {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, command in COMMANDS.items():
+        commands.add_parser(name, help=command.summary)
+    return parser
+
+
+def _run(name: str, arguments: list[str]) -> int:
+    command = COMMANDS[name]
+    try:
+        module = importlib.import_module(command.module)
+        parser = argparse.ArgumentParser(
+            prog=f"pumpedge {name}",
+            description=module.__doc__,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(parser)
+        return module.main(parser.parse_intermixed_args(arguments)) or 0
+    except ModuleNotFoundError as error:
+        if command.extra is None or str(error.name).startswith("pumpedge"):
+            raise
+        raise UserError(missing_extra(command.extra, error)) from None
+
+
+def missing_extra(extra: str, error: ModuleNotFoundError) -> str:
+    return (
+        f"this needs the extra pumpedge[{extra}] ({error.name} is missing); "
+        f"in a checkout, run: pip install '.[{extra}]'"
+    )
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if not arguments or arguments[0] not in COMMANDS:
+        _overview().parse_args(arguments or ["--help"])
+        return 2
+    # Under systemd the log has time stamps of its own.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(format=stamp + "%(levelname)s %(message)s")
+    for package in ("pumpedge", "pumpedge_sim", "pumpedge_tools"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        code = _run(arguments[0], arguments[1:])
+        sys.stdout.flush()
+    except UserError as error:
+        print(f"pumpedge {arguments[0]}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as in `pumpedge flow ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"pumpedge {arguments[0]}: {place}{error.strerror or error}", file=sys.stderr)
+        return 2
+    return code

@@ -1,0 +1,1 @@
+"""The commands that a gateway runs, one to a module."""

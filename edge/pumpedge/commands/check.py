@@ -1,0 +1,37 @@
+"""Validate a station file, and the password and certificate files that it names.
+
+Example:
+  pumpedge check station.toml
+"""
+
+import argparse
+import json
+import sys
+
+from pumpedge.agent.loop import access_for
+from pumpedge.arguments import add_station
+from pumpedge.bus.plan import plan
+from pumpedge.station import load
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_station(parser)
+    parser.add_argument(
+        "--json", action="store_true", help="print the settings that the core takes"
+    )
+
+
+def main(args: argparse.Namespace) -> None:
+    file = load(args.station)
+    settings, access = file.settings, access_for(file)
+    if access.password and not access.tls:
+        print("warning: without tls = true the password travels in plain text", file=sys.stderr)
+    if args.json:
+        print(json.dumps(settings, indent=2))
+        return
+    print(f"Station {settings['station']['id']} is valid (config {settings['config']}).")
+    print(f"  units     {', '.join(unit['id'] for unit in settings['unit'])}")
+    print(f"  ratings   {len(settings['rating'])}")
+    print(f"  requests  {len(plan(settings))} every {settings['station']['poll_seconds']:g} s")
+    print(f"  journal   {file.journal}")
+    print(f"  brokers   {', '.join(map(str, access.brokers))}{' (TLS)' if access.tls else ''}")
