@@ -1,0 +1,1 @@
+"""The commands that run simulated stations, one to a module."""

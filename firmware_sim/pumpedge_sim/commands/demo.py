@@ -1,0 +1,102 @@
+"""Run simulated devices, the real agent, a broker and a subscriber, all on loopback.
+
+The telemetry link is cut part-way through. At the end, the records made and the records received
+are counted.
+
+Example:
+  pumpedge demo S5A --seconds 40
+"""
+
+import argparse
+import contextlib
+import importlib
+import json
+import tempfile
+import time
+from pathlib import Path
+
+from pumpedge.errors import UserError
+from pumpedge.station import load
+from pumpedge.station.files import read_document
+from pumpedge_sim.commands.options import add_plant_arguments, choose_plant, tidy_up_on_signals
+from pumpedge_sim.display import Display
+from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.processes import embedded_broker
+from pumpedge_sim.rig import Rig
+from pumpedge_sim.subscriber import Subscriber
+
+SECONDS = 60
+CUT, RESTORED = 0.35, 0.65  # as shares of the running time
+PREFIX = "pumpedge-demo"  # On a real broker, the demo must not pass for the real station.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "station", metavar="STATION", nargs="?", default="S5A", help="default: %(default)s"
+    )
+    add_plant_arguments(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    file = load(args.station)
+    plant, source = choose_plant(args, file)
+    seconds, station = args.seconds or SECONDS, file.settings["station"]["id"]
+    document = read_document(file.path)
+    document["station"]["poll_seconds"] = min(file.settings["station"]["poll_seconds"], 1)
+    document["record"] = {"max_interval_seconds": 0}
+    document["mqtt"] = {"prefix": PREFIX, "timeout_seconds": 4 if args.broker else 1.5}
+    tidy_up_on_signals()
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pumpedge-demo-")))
+        broker = args.broker
+        if broker is None:
+            importlib.import_module("amqtt")  # Fail here, where the missing extra is named.
+            server = embedded_broker(folder)
+            stack.callback(server.stop)
+            server.start()
+            broker = server.address
+        subscriber = Subscriber(broker, f"{PREFIX}/{station}/#")
+        subscriber.start()
+        stack.callback(subscriber.stop)
+        rig = Rig(document, folder, plant, broker, speed=args.speed or 1, paced=args.pace)
+        stack.callback(rig.close)
+        rig.gateway.start()
+        print(f"{station}: {source} → Modbus → agent → {broker} → subscriber", flush=True)
+        wait_for(lambda: subscriber.records or not rig.gateway.running, "the first record")
+        with contextlib.suppress(KeyboardInterrupt), Display(subscriber) as display:
+            _watch(rig, display, seconds)
+        rig.clear("refused")
+        return _count(rig, subscriber)
+
+
+def _watch(rig: Rig, display: Display, seconds: float) -> None:
+    events = [
+        (CUT, rig.inject, "Link cut. The agent keeps measuring, into its journal."),
+        (RESTORED, rig.clear, "Link restored. The backlog follows."),
+    ]
+    started = time.monotonic()
+    while (share := (time.monotonic() - started) / seconds) < 1 or events:
+        if not rig.gateway.running:
+            raise UserError(f"the agent has stopped:\n{rig.gateway.output()}")
+        if events and share >= events[0][0]:
+            _, switch, words = events.pop(0)
+            switch("refused")
+            display.announce(words)
+        display.update()
+        time.sleep(0.1)
+
+
+def _count(rig: Rig, subscriber: Subscriber) -> int:
+    def await_delivery() -> set[tuple[str, int]]:
+        records = map(json.loads, rig.gateway.committed().values())
+        made = {(record["stream"], record["seq"]) for record in records}
+        with contextlib.suppress(TimeoutError):
+            wait_for(lambda: made <= subscriber.identities(), seconds=15)
+        return made
+
+    await_delivery()
+    rig.gateway.stop()
+    expected = await_delivery()
+    lost = len(expected - subscriber.identities())
+    print(f"Records made: {len(expected)}. Received: {len(expected) - lost}. Lost: {lost}.")
+    return 1 if lost else 0

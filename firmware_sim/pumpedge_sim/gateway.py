@@ -1,0 +1,74 @@
+"""The real agent as a child process, on a simulated gateway whose clock and disk can fail.
+
+Run as a module, this is `pumpedge` with a wall clock that is off by the seconds in a file.
+"""
+
+import mmap
+import os
+import resource
+import struct
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+from pumpedge import cli
+from pumpedge.journal.mark import SIZE as MARK_SIZE
+from pumpedge.journal.store import PAGE_SIZE, Store
+from pumpedge_sim.processes import PUMPEDGE, Process
+
+
+class Gateway(Process):
+    def __init__(self, station: Path, journal: Path) -> None:
+        super().__init__([*PUMPEDGE, "run", station], station.with_suffix(".log"))
+        self.journal = journal
+        self._clock = station.with_suffix(".clock")
+        self._disk_full = False
+
+    def set_clock(self, offset: float) -> None:
+        """Call it once before `start`, so that the agent starts with a clock that can be set."""
+        with open(os.open(self._clock, os.O_WRONLY | os.O_CREAT), "wb") as file:
+            file.write(struct.pack("d", offset))
+        self.command = [sys.executable, "-m", __name__, self._clock, *self.command[-2:]]
+
+    def fill_disk(self, full: bool) -> None:
+        """Writes fail past the first few pages of any file, its log included. Linux only."""
+        self._disk_full = full
+        if self.running:
+            limit = MARK_SIZE // 2 if full else resource.RLIM_INFINITY
+            resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+
+    def start(self) -> None:
+        super().start()
+        if self._disk_full:
+            self.fill_disk(True)
+
+    def damage_journal(self) -> None:
+        for path in (self.journal, Path(f"{self.journal}-wal")):
+            if path.exists():
+                with path.open("r+b") as file:
+                    file.write(b"\xa5" * (PAGE_SIZE if path == self.journal else 32))
+
+    def cut_log(self) -> None:
+        log = Path(f"{self.journal}-wal")
+        if log.exists():
+            os.truncate(log, log.stat().st_size // 2)
+
+    def committed(self) -> dict[int, str]:
+        """The payloads in the journal, by id."""
+        if not self.journal.exists():
+            return {}
+        with closing(Store(self.journal, writable=False)) as store:
+            return dict(store.read(0, store.last_id(), -1))
+
+
+def _run_with_clock(path: str, arguments: list[str]) -> int:
+    with open(path, "rb") as file:
+        offset = mmap.mmap(file.fileno(), 8, access=mmap.ACCESS_READ)
+    true_time = time.time
+    time.time = lambda: true_time() + struct.unpack_from("d", offset)[0]
+    return cli.main(arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(_run_with_clock(sys.argv[1], sys.argv[2:]))
