@@ -1,0 +1,83 @@
+"""Real parts for the tests: Mosquitto, serial lines, agent processes and subscribers."""
+
+import contextlib
+import itertools
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pumpedge_sim.processes import Mosquitto
+from pumpedge_sim.rig import Rig
+from pumpedge_sim.subscriber import Subscriber
+
+pytest.register_assert_rewrite("support")
+from support import quick, steady  # noqa: E402
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--serial-ports",
+        metavar="DEVICES,AGENT",
+        help="two real serial ports wired together, for the tests marked hil",
+    )
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack.callback
+
+
+@pytest.fixture
+def broker(tmp_path, cleanup):
+    mosquitto = Mosquitto(tmp_path)
+    cleanup(mosquitto.stop)
+    mosquitto.start()
+    return mosquitto
+
+
+@pytest.fixture
+def subscribe(broker, cleanup):
+    def start(topic="#", name="", address=None):
+        subscriber = Subscriber(address or broker.address, topic, name)
+        subscriber.start()
+        cleanup(subscriber.stop)
+        return subscriber
+
+    return start
+
+
+@pytest.fixture
+def heard(subscribe):
+    return subscribe()
+
+
+@pytest.fixture
+def make_rig(request, tmp_path, cleanup):
+    """A simulated station. Its agent is not yet started."""
+    ports = request.node.get_closest_marker("hil") and request.config.getoption("--serial-ports")
+    numbers = itertools.count()
+
+    def make(document=None, broker=None, plant=steady, **options):
+        folder = tmp_path / f"rig{next(numbers)}"
+        folder.mkdir()
+        options.setdefault("ports", tuple(ports.split(",")) if ports else None)
+        rig = Rig(document or quick(), folder, plant, broker and broker.address, **options)
+        cleanup(lambda: print(rig.gateway.output()))  # shown when the test fails
+        cleanup(rig.close)
+        return rig
+
+    return make
+
+
+@pytest.fixture
+def rig(make_rig, broker, heard):
+    """S5A at a steady gauging, with its agent running and `heard` listening."""
+    rig = make_rig(broker=broker)
+    rig.gateway.start()
+    return rig

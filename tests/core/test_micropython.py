@@ -1,0 +1,98 @@
+"""The core under real MicroPython: the Unix port, and the WebAssembly build with ulab."""
+
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from support import PUBLISHED_STATIONS, ROOT, Q, as_printed, published, pumpedge, settings
+
+PORTS = {
+    "array": ["micropython", "-X", "heapsize=128k"],
+    "ulab": ["node", ROOT / "tests/node/micropython.mjs", "."],
+}
+
+RATE_PUBLISHED = """
+import json
+from pumpedge.core import BACKEND, Station, ratings
+
+formula, kinds = ratings.case8, set()
+def watched(a, *rest):
+    kinds.add(type(a).__name__)
+    return formula(a, *rest)
+ratings.case8 = watched
+
+found, station, name = [], None, None
+for line in open("gaugings.txt"):
+    row = line.split()
+    if row[0] != name:
+        name, station = row[0], None
+        station = Station(json.load(open(name + ".json")))
+    values = dict(zip(("headwater", "tailwater", "speed_" + row[1]), map(float, row[2:])))
+    station.step([values.get(key, 0) for key in station.inputs], 1, 1800000000)
+    found.append(station.record()["discharge"])
+print(json.dumps([BACKEND, list(kinds), found]))
+"""
+
+RUN_LONG = """
+import gc, json
+from pumpedge.core import Station
+
+station = Station(json.load(open("S5A.json")))
+readings, used = [9.57, 15.17, 700, 700, 700, 700, 700, 700], [0] * 10
+for i in range(100000):
+    readings[0] = 9.57 + i % 2 * 1e-6
+    station.step(readings, 1, 1800000000)
+    if station.due():
+        station.record()
+    if i % 10000 == 9999:
+        gc.collect()
+        used[i // 10000] = gc.mem_alloc()
+print(json.dumps([used, station.record()]))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a script in a folder that holds only what a board would."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "edge/pumpedge/core", tmp_path / "pumpedge/core", ignore=ignore)
+    shutil.copy(ROOT / "edge/pumpedge/__init__.py", tmp_path / "pumpedge")
+    for name in PUBLISHED_STATIONS:
+        (tmp_path / f"{name}.json").write_text(json.dumps(settings(name)))
+
+    def run(backend, script):
+        (tmp_path / "main.py").write_text(script)
+        result = subprocess.run([*PORTS[backend], "main.py"], cwd=tmp_path, capture_output=True)
+        assert result.returncode == 0, (result.stdout + result.stderr).decode()[-2000:]
+        return result.stdout.decode()
+
+    return run
+
+
+@pytest.mark.parametrize(("backend", "operand"), [("array", "float"), ("ulab", "ndarray")])
+def test_all_121_published_discharges(run, tmp_path, backend, operand):
+    rows = published()
+    keys = ("station", "unit", "hw_ft", "tw_ft", "rpm")
+    (tmp_path / "gaugings.txt").write_text("\n".join(" ".join(r[k] for k in keys) for r in rows))
+    used, operands, found = json.loads(run(backend, RATE_PUBLISHED))
+    assert (used, operands) == (backend, [operand])
+    for row, value in zip(rows, found, strict=True):
+        assert value == as_printed(row)
+
+
+def test_100000_cycles_in_a_128_kib_heap_that_does_not_grow(run):
+    used, record = json.loads(run("array", RUN_LONG))
+    # The collector is conservative: a stale pointer on the stack can keep a few blocks alive.
+    assert max(used[5:]) <= max(used[:5]) + 256
+    assert record["volume"] == pytest.approx(6 * Q * 99999 / 43560, rel=1e-4)
+
+
+@pytest.mark.parametrize("backend", PORTS)
+def test_the_example_in_the_docs(run, tmp_path, backend):
+    page = (ROOT / "docs/core.md").read_text()
+    example, output = re.search(r"```python\n(.*?)```.*?```text\n(.*?)```", page, re.S).groups()
+    (tmp_path / "station.json").write_text(pumpedge("check", "S5A", "--json").stdout)
+    assert run(backend, example) == output

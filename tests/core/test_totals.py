@@ -1,0 +1,70 @@
+from array import array
+
+import pytest
+
+from pumpedge.core import arrays
+from pumpedge.core.totals import CARRY_EVERY, Totals
+from support import Q, Stepper, settings
+
+CUBIC_FEET_PER_ACRE_FOOT = 43560
+
+
+def test_volume_and_run_time_of_an_hour():
+    step = Stepper(settings())
+    step(0, speed_6=0)
+    for _ in range(3600):
+        step.step(speed_6=0)
+    record = step.station.record()
+    assert record["volume"] == pytest.approx(5 * Q * 3600 / CUBIC_FEET_PER_ACRE_FOOT, rel=1e-4)
+    assert record["units"]["1"]["volume"] == pytest.approx(record["volume"] / 5, abs=1e-4)
+    assert [unit["run_seconds"] for unit in record["units"].values()] == [3600] * 5 + [0]
+    assert (record["covered_seconds"], record["uncovered_seconds"]) == (3600, 0)
+
+
+def test_time_without_data_is_uncovered_and_adds_no_volume():
+    step = Stepper(settings())
+    step(0)
+    before = step(1, speed_1=None)
+    step(5, speed_1=None)
+    after = step(2)
+    assert (after["volume"], after["uncovered_seconds"]) == (before["volume"], 7)
+    assert after["units"]["2"]["volume"] > before["units"]["2"]["volume"]
+    stalled = step(900)
+    assert (stalled["volume"], stalled["uncovered_seconds"]) == (after["volume"], 907)
+
+
+def test_totals_carry_on_across_a_change_of_units():
+    step = Stepper(settings())
+    step(0)
+    record = step(10)
+    metric = Stepper(settings(station={"flow_uom": "m3/s"}))
+    metric.station.restore(record)
+    carried = metric(0)
+    assert carried["volume"] == pytest.approx(record["volume"] * 1233.4818, abs=0.01)
+    assert carried["units"]["1"]["run_seconds"] == 10
+
+
+def test_a_total_keeps_growing_on_32_bit_floats(monkeypatch):
+    monkeypatch.setattr(arrays, "TYPECODE", "f")
+    ten_years = Q * 86400 * 3650
+    totals, naive = Totals(1), array("f", [ten_years])
+    totals.set(0, ten_years)
+    start = naive[0]
+    for i in range(86400):
+        totals.recent[0] += Q
+        naive[0] += Q
+        if i % CARRY_EVERY == 0:
+            totals.carry()
+    assert naive[0] == start
+    assert totals.get(0) - ten_years == pytest.approx(Q * 86400, rel=1e-5)
+
+
+def test_the_station_counts_on_32_bit_floats(monkeypatch):
+    record = Stepper(settings())(0) | {"volume": 5e7}
+    monkeypatch.setattr(arrays, "TYPECODE", "f")
+    step = Stepper(settings())
+    step.station.restore(record)
+    step(0)
+    for _ in range(7260):
+        step.step()
+    assert step.station.record()["volume"] - 5e7 == pytest.approx(Q, rel=1e-4)

@@ -1,0 +1,129 @@
+import json
+import re
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pumpedge.core import Station
+from pumpedge.errors import UserError
+from pumpedge.station import keys, load, shipped_names, shipped_path
+from pumpedge.station.consistency import settings_from
+from pumpedge.station.schema import BadSetting
+from pumpedge.station.writing import to_toml
+from support import NOW, ROOT, document, pumpedge, settings
+
+S5A = shipped_path("S5A").read_text()
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_init_gives_a_file_that_checks_like_the_shipped_one(name, tmp_path):
+    text = pumpedge("init", name.swapcase()).stdout
+    (tmp_path / "own.toml").write_text(text)
+    assert json.loads(pumpedge("check", tmp_path / "own.toml", "--json").stdout) == settings(name)
+    assert "assumed" in text
+    assert tomllib.loads(to_toml(document(name))) == document(name)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("b = -1.46", "b = 1.46", r"rating\[1\].b: must be at most 0.*cannot rise"),
+        ("c = 2", "c = 0.5", r"rating\[1\].c: must be at least 1"),
+        ("a = 895", "a = nan", r"rating\[1\].a: must be finite"),
+        ("a = 895", 'a = "895"', r"rating\[1\].a: must be a number"),
+        ("case = 8", "case = 9", r"rating\[1\].case: 9 is not known"),
+        (', "6"]', "]", r"unit\[6\]: unit 6 has no rating"),
+        (', "6"]', ', "6", "7"]', r"rating\[1\].units: there is no unit '7'"),
+        (', "6"]', ', "6", "6"]', "two ratings from the same time"),
+        (
+            "design_speed = 714",
+            "design_speed = 100",
+            "design_speed: must be above unit 1's no_flow",
+        ),
+        ("poll_seconds", "pol_seconds", "station.pol_seconds: unknown key; did you mean poll_sec"),
+        ("poll_seconds = 1", "poll_seconds = 0", "station.poll_seconds: must be at least"),
+        ('id = "S5A"', 'id = "a/#"', "station.id: 'a/#' cannot be an id"),
+        ('id = "2"', 'id = "1"', r"unit\[2\].id: '1' names two units"),
+        ("device = 12", "device = 11", r"unit\[2\].speed.address: .* also read by unit\[1\].speed"),
+        ("device = 12", "device = 0", "device: must be from 1 to 247"),
+        ("device = 12", 'device = 12, bus = "mian"', r"no \[bus.mian\]; did you mean main"),
+        ("device = 12", "device = 12, scale = 0", "scale: must not be 0"),
+        ("device = 12", 'device = 12, table = "coil"', "one bit can only be"),
+        ('"-05:00"', '"Florida"', "station.time_zone: 'Florida' is neither"),
+        ('"float32"', '"float"', "headwater.type: 'float' is not known; did you mean float"),
+        ("[0.0, 25.0]", "[25.0, 0.0]", r"headwater.range: must be \[lowest, highest\]"),
+        ("[[rating]]", "[rating]", "rating: must be a list of tables"),
+        ('port = "/dev/ttyUSB0"', "", "bus.main: needs either port"),
+        ("port = 1883", 'prefix = "a/+"', "mqtt.prefix: .* cannot start a topic"),
+        ("port = 1883", 'tls = false\nca_file = "ca"', "mqtt.tls: is false"),
+        ("baud = 19200", "baud = ", r"not valid TOML: .*line \d+"),
+    ],
+)
+def test_a_bad_file_names_the_key_and_the_cause(tmp_path, old, new, message):
+    assert old in S5A
+    (tmp_path / "bad.toml").write_text(S5A.replace(old, new, 1))
+    with pytest.raises(UserError, match="bad.toml: .*" + message):
+        load(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize("command", ["check", "run", "init", "simulate", "demo"])
+def test_a_mistake_gets_one_line_and_exit_code_2(command):
+    result = pumpedge(command, "S55A", code=2)
+    assert result.stdout == ""
+    assert re.fullmatch(f"pumpedge {command}: S55A: no such file .*S5A.*\n", result.stderr)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows(tmp_path, encoding):
+    (tmp_path / "s.toml").write_text(S5A, encoding=encoding, newline="\r\n")
+    assert load(tmp_path / "s.toml").settings == settings()
+
+
+def test_the_journal_is_beside_the_file_or_for_a_shipped_station_here(tmp_path, monkeypatch):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/s.toml").write_text(S5A)
+    monkeypatch.chdir(tmp_path)
+    assert load("site/s.toml").journal == tmp_path / "site/S5A.journal"
+    assert load("s5a").journal == tmp_path / "S5A.journal"
+
+
+def test_config_follows_the_settings_that_bear_on_the_numbers():
+    assert settings(mqtt={"port": 1}, bus={"baud": 9600})["config"] == settings()["config"]
+    assert settings(headwater={"datum": 1.0})["config"] != settings()["config"]
+
+
+def test_the_docs_list_every_key():
+    page = (ROOT / "docs/station-file.md").read_text()
+    tables = [value for name, value in vars(keys).items() if name.isupper() and name != "FILE"]
+    tables = [t for t in [*tables, *keys.COEFFICIENTS.values()] if isinstance(t, dict)]
+    names = {key for table in tables for key in table if isinstance(key, str)}
+    assert {name for name in names if f"`{name}`" not in page} == set()
+
+
+def places(content):
+    for key, value in content.items() if isinstance(content, dict) else enumerate(content):
+        yield content, key
+        if isinstance(value, dict | list):
+            yield from places(value)
+
+
+scalars = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=5), st.dates())
+
+
+@given(
+    st.sampled_from(shipped_names()), st.integers(0, 999), scalars | st.lists(scalars, max_size=3)
+)
+def test_any_value_anywhere_is_refused_cleanly_or_works(name, index, value):
+    content = document(name)
+    found = list(places(content))
+    table, key = found[index % len(found)]
+    table[key] = value
+    try:
+        station = Station(settings_from(content))
+    except BadSetting as error:
+        assert error.path  # noqa: PT017
+        return
+    station.step([9.0, 15.0] + [700] * (len(station.inputs) - 2), 1, NOW)
+    assert json.dumps(station.record(), allow_nan=False)

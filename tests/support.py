@@ -1,0 +1,117 @@
+"""Stations, published figures and commands that many tests use."""
+
+import csv
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from pumpedge.core import Station
+from pumpedge.station import shipped_path
+from pumpedge.station.consistency import settings_from
+from pumpedge.station.files import read_document
+from pumpedge.station.writing import to_toml
+from pumpedge_sim.plant import DATA as SHIPPED_DATA
+from pumpedge_sim.processes import PUMPEDGE
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+NOW = 1_800_000_000
+PUBLISHED_STATIONS = ["S5A", "G310", "S140", "S331", "S6", "S7", "S8"]
+
+# ERA 425, the first gauging: one unit at 700 rpm gives 828.9 cfs between these stages.
+HW, TW, RPM, Q = 9.57, 15.17, 700, 828.9
+
+
+def rows_of(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def published(station=None):
+    rows = rows_of(SHIPPED_DATA / "published" / "discharge.csv")
+    return [row for row in rows if station in (None, row["station"])]
+
+
+def as_printed(row):
+    """A published discharge, to half its last digit and the record's own rounding.
+
+    S6's are printed to 0.1 cfs, but were computed with more digits of B than its report gives.
+    They are held to 0.5 cfs, like those that are printed whole.
+    """
+    text = row["q_case8_cfs"]
+    decimals = 0 if row["station"] == "S6" else len(text.partition(".")[2])
+    return pytest.approx(float(text), abs=0.5 * 10**-decimals + 0.0005)
+
+
+def document(name="S5A", **tables):
+    """A shipped station file, with these keys changed. A value of None removes a key."""
+    content = read_document(shipped_path(name))
+    for table, keys in tables.items():
+        if isinstance(keys, list):
+            content[table] = keys
+            continue
+        target = content["bus"]["main"] if table == "bus" else content.setdefault(table, {})
+        target.update(keys)
+        for key in [key for key, value in target.items() if value is None]:
+            del target[key]
+    return content
+
+
+def quick(name="S5A", **tables):
+    """The same, polled and recorded twenty times a second."""
+    fast = {
+        "station": {"poll_seconds": 0.05},
+        "bus": {"timeout_seconds": 0.15},
+        "record": {"max_interval_seconds": 0},
+    }
+    return document(
+        name, **tables | {key: keys | tables.get(key, {}) for key, keys in fast.items()}
+    )
+
+
+def settings(name="S5A", **tables):
+    return settings_from(document(name, **tables))
+
+
+def station_file(folder, content):
+    path = folder / "station.toml"
+    path.write_text(to_toml(content))
+    return path
+
+
+def steady(_seconds=0):
+    """A plant with six units at the first published gauging."""
+    return {"headwater": HW, "tailwater": TW} | {f"speed_{i}": RPM for i in range(1, 7)}
+
+
+class Stepper:
+    """The core, stepped by name. Inputs that are not given are as `steady` has them."""
+
+    def __init__(self, station_settings):
+        self.station = Station(station_settings)
+
+    def step(self, seconds=1, time=NOW, **values):
+        values = steady() | values
+        self.station.step([values.get(name) for name in self.station.inputs], seconds, time)
+
+    def __call__(self, seconds=1, time=NOW, **values):
+        self.step(seconds, time, **values)
+        return self.station.record()
+
+
+def mbpoll(*arguments):
+    """The values that mbpoll reads, with addresses from 0."""
+    command = ["mbpoll", "-1", "-0", "-r", "0", "-o", "5", *map(str, arguments)]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [float(value) for value in re.findall(r"^\[\d+\]:\s+(\S+)", output, re.M)]
+
+
+def pumpedge(*arguments, code=0, **options):
+    """Run the real command, and check its exit code and that it shows no traceback."""
+    command = [*PUMPEDGE, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == code, result.stderr
+    return result
