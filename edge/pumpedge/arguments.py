@@ -1,8 +1,11 @@
 """Command-line arguments that several commands take."""
 
 import argparse
+import contextlib
+from datetime import date, tzinfo
 
 from pumpedge.addresses import Address, split_address
+from pumpedge.times import parse_zone
 
 
 def add_station(parser: argparse.ArgumentParser) -> None:
@@ -23,5 +26,21 @@ def broker_address(text: str) -> Address:
     """An argparse type."""
     try:
         return split_address(text, 1883)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def iso_date(text: str) -> date:
+    """An argparse type."""
+    with contextlib.suppress(ValueError):
+        if 1800 <= (day := date.fromisoformat(text)).year <= 9000:
+            return day
+    raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2004-03-01")
+
+
+def time_zone(text: str) -> tzinfo:
+    """An argparse type."""
+    try:
+        return parse_zone(text.strip())
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None

@@ -7,6 +7,7 @@ import argparse
 import importlib
 import logging
 import os
+import re
 import sys
 from typing import NamedTuple
 
@@ -24,8 +25,12 @@ COMMANDS = {
     "run": Command("pumpedge.commands.run", "run the agent"),
     "init": Command("pumpedge.commands.init", "print a shipped station file, to start from"),
     "check": Command("pumpedge.commands.check", "validate a station file"),
+    "probe": Command("pumpedge.commands.probe", "read every input once, and diagnose the bus"),
+    "status": Command("pumpedge.commands.status", "show the latest record, backlog and health"),
+    "export": Command("pumpedge_tools.commands.export", "print stored records as CSV"),
     "demo": Command("pumpedge_sim.commands.demo", "run a whole simulated system", "demo"),
     "simulate": Command("pumpedge_sim.commands.simulate", "serve a station's simulated devices"),
+    "soak": Command("pumpedge_sim.commands.soak", "run the agent through random kills and faults"),
 }
 
 
@@ -52,6 +57,8 @@ def _run(name: str, arguments: list[str]) -> int:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         module.add_arguments(parser)
+        # argparse would take a zone such as -05:00 for an option.
+        arguments = [f" {a}" if re.fullmatch(r"-\d\d:\d\d", a) else a for a in arguments]
         return module.main(parser.parse_intermixed_args(arguments)) or 0
     except ModuleNotFoundError as error:
         if command.extra is None or str(error.name).startswith("pumpedge"):

@@ -14,6 +14,11 @@ def elevation_scale(source: Table, length_uom: str) -> float:
     return scale
 
 
+def plausible(reading: float, low: float, high: float) -> bool:
+    """A float with swapped words often comes out as 1e-20 or so, which is inside most ranges."""
+    return low <= reading <= high and (not -1e-9 < reading < 1e-9 or reading == 0)
+
+
 class Sensor:
     """One stage sensor: its unit of measure, its datum and its three checks."""
 
@@ -34,7 +39,7 @@ class Sensor:
         self.fault = 0
         if reading is None or reading != reading:
             return NAN
-        if not self._low <= reading <= self._high:
+        if not plausible(reading, self._low, self._high):
             self.fault = self._flags.implausible
             return NAN
         change = abs(reading - self._accepted)

@@ -51,9 +51,13 @@ class Units:
     def select(self, time: float) -> None:
         """Load the ratings in force at `time`, and the speeds that are plausible under them."""
         self.ratings.select(time)
-        for i, design in enumerate(self.ratings.design_speed):
-            low, high = self._ranges[i] or (LOWEST_SPEED * design, HIGHEST_SPEED * design)
-            self._lowest[i], self._highest[i] = low, high
+        for i in range(len(self.ids)):
+            self._lowest[i], self._highest[i] = self.plausible_speeds(i)
+
+    def plausible_speeds(self, i: int) -> tuple[float, float]:
+        design = self.ratings.design_speed[i]
+        low, high = self._ranges[i] or (LOWEST_SPEED * design, HIGHEST_SPEED * design)
+        return low, high
 
     def advance(self, seconds: float) -> float:
         """Count `seconds` at the last poll's values. Returns the discharge × seconds added."""

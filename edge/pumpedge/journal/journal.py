@@ -24,7 +24,7 @@ from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
 from pumpedge.journal import salvage
 from pumpedge.journal.codec import BLOCK, Damaged, block_start
-from pumpedge.journal.mark import Mark
+from pumpedge.journal.mark import Mark, last_issued
 from pumpedge.journal.ranges import Ranges
 from pumpedge.journal.store import PAGE_SIZE, WAL_PAGES, Store, Stream, Unavailable
 
@@ -78,7 +78,7 @@ class Journal:
 
     def _start(self, station: str) -> None:
         salvage.finish_rebuild(self._path)
-        issued = self._mark.read() if self._path.exists() else None
+        issued = last_issued(self._path) if self._path.exists() else None
         try:
             tail = self._load()
         except Damaged as error:
@@ -325,10 +325,12 @@ class Journal:
 
     def close(self) -> None:
         with self._lock:
+            if self._closed.is_set():
+                return
             self._closed.set()
             self._unsaved = SAVE_AFTER_DELIVERIES
             self._write_waiting()
-            issued = self._mark.read()
+            issued = last_issued(self._path)
             if issued and issued.row_id == self.last_id:
                 self._mark.write(*issued[:2], sync=True, closed=True)
             self._release()

@@ -48,6 +48,18 @@ def is_locked(journal: Path) -> bool:
     return False
 
 
+def last_issued(journal: Path) -> Issued | None:
+    """None if there is no sound mark."""
+    try:
+        checksum, line = _path(journal).read_bytes().split(b"\n")[0].split(b" ", 1)
+        if int(checksum, 16) != zlib.crc32(line):
+            return None
+        boot, row_id, payload = line.decode().split(" ", 2)
+    except (OSError, ValueError):
+        return None
+    return Issued(int(row_id), payload, boot in (_boot_id(), _CLOSED))
+
+
 class Mark:
     def __init__(self, journal: Path) -> None:
         self._boot = _boot_id()
@@ -63,16 +75,6 @@ class Mark:
         with contextlib.suppress(OSError):
             size = os.fstat(self._file).st_size
             os.pwrite(self._file, bytes(max(0, SIZE - size)), size)
-
-    def read(self) -> Issued | None:
-        try:
-            checksum, line = os.pread(self._file, SIZE, 0).split(b"\n")[0].split(b" ", 1)
-            if int(checksum, 16) != zlib.crc32(line):
-                return None
-            boot, row_id, payload = line.decode().split(" ", 2)
-        except (OSError, ValueError):
-            return None
-        return Issued(int(row_id), payload, boot in (self._boot, _CLOSED))
 
     def write(self, row_id: int, payload: str, *, sync: bool = False, closed: bool = False) -> bool:
         """False if it could not be written."""

@@ -61,6 +61,13 @@ def topic_prefix(value: Any) -> str:
     return text(value)
 
 
+def _register(value: Any) -> int:
+    if type(value) is int and 1 <= value % 100000 <= 65536 and value // 100000 in (1, 3, 4):
+        raise ValueError(f"a manual's {value} is address {value % 100000 - 1} on the wire")
+    address: int = integer(0, 65535)(value)
+    return address
+
+
 def _no_secret(value: Any) -> None:
     raise ValueError("a station file holds no secrets; use password_file or password_env")
 
@@ -101,7 +108,7 @@ BUS: Keys = {
 INPUT: Keys = {
     "bus": (identifier, None),
     "device": (integer(0, 255), REQUIRED),
-    "address": (integer(0, 65535), REQUIRED),
+    "address": (_register, REQUIRED),
     "table": (one_of(("holding", "input", *BIT_TABLES)), "holding"),
     "type": (one_of(registers.TYPES), "uint16"),
     "order": (one_of(registers.ORDERS), "ABCD"),

@@ -1,0 +1,73 @@
+"""Show the latest record, the backlog and the devices' health. It needs no network.
+
+Example:
+  pumpedge status /etc/pumpedge/station.toml
+"""
+
+import argparse
+import contextlib
+import json
+import time
+from pathlib import Path
+
+from pumpedge.agent.health import read_health
+from pumpedge.arguments import add_station
+from pumpedge.core.hints import Table
+from pumpedge.errors import UserError
+from pumpedge.journal import mark
+from pumpedge.journal.codec import Damaged
+from pumpedge.journal.journal import owed_in
+from pumpedge.journal.store import Store, Unavailable
+from pumpedge.station import load
+from pumpedge.text_tables import aligned, record_text
+from pumpedge.times import parse_time
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_station(parser)
+    parser.add_argument("--json", action="store_true", help="print it as JSON")
+
+
+def _stored(path: Path) -> Table:
+    try:
+        with contextlib.closing(Store(path, writable=False)) as store:
+            notes, last = store.notes(), store.last_id()
+            return {
+                "journal": "ok",
+                "backlog": len(owed_in(notes, store.first_id(), last)),
+                "dropped": notes.get("dropped", 0),
+                "record": json.loads(store.read(last, last)[0][1]) if last else None,
+            }
+    except (Damaged, Unavailable) as error:
+        return {"journal": f"cannot be read: {error}", "record": None}
+
+
+def _text(status: Table) -> str:
+    rows = [["agent", "running" if status["running"] else "NOT RUNNING"]]
+    rows += [[key, str(status.get(key, "unknown"))] for key in ("journal", "backlog", "dropped")]
+    rows += [[name, state] for name, state in status.get("uplinks", {}).items()]
+    if status.get("broker", "ok") != "ok":
+        rows.append(["broker", status["broker"]])
+    if status.get("thread_restarts"):
+        rows.append(["thread restarts", str(status["thread_restarts"])])
+    rows += [[f"device {name}", state] for name, state in status.get("devices", {}).items()]
+    if (record := status["record"]) is None:
+        return aligned(rows, "<<") + "\n\nNo record yet."
+    age = time.time() - parse_time(record["time"])
+    return (
+        f"{aligned(rows, '<<')}\n\nRecord {record['seq']} of stream {record['stream']}, "
+        f"{record['time']} ({age:.0f} s ago)\n{record_text(record, totals=True)}"
+    )
+
+
+def main(args: argparse.Namespace) -> None:
+    path = load(args.station).journal
+    if not path.exists():
+        raise UserError(f"{path}: there is no journal yet; has the agent run with this file?")
+    running = mark.is_locked(path)
+    status: Table = {"running": running} | _stored(path)
+    if running:
+        status |= read_health(path)
+        if status["journal"] != "ok" and (issued := mark.last_issued(path)):
+            status["record"] = json.loads(issued.payload or "null")
+    print(json.dumps(status, indent=2) if args.json else _text(status))

@@ -1,0 +1,1 @@
+"""The host-side commands, one to a module."""

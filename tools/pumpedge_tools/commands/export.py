@@ -1,0 +1,80 @@
+"""Print a station's stored records, or its daily values, as CSV.
+
+It reads a gateway's journal, even while the agent runs.
+
+Examples:
+  pumpedge export /var/lib/pumpedge/S5A.journal S5A > records.csv
+  pumpedge export S5A.journal S5A --daily --from 2026-09-01 --to 2026-09-30
+"""
+
+import argparse
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from datetime import date, timedelta, tzinfo
+from pathlib import Path
+
+from pumpedge.arguments import iso_date, time_zone
+from pumpedge.core.hints import Table
+from pumpedge.errors import UserError
+from pumpedge.times import parse_time, parse_zone
+from pumpedge_tools.history import breakpoints, daily
+from pumpedge_tools.history.stored import Stored, from_journal
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="JOURNAL_OR_ARCHIVE")
+    parser.add_argument("station", metavar="STATION_ID")
+    parser.add_argument("--daily", action="store_true", help="one row a day")
+    parser.add_argument("--from", dest="first", type=iso_date, metavar="DATE", help="the first day")
+    parser.add_argument("--to", dest="last", type=iso_date, metavar="DATE", help="the last day")
+    parser.add_argument("--time-zone", type=time_zone, help="for days (default: the station's)")
+
+
+def _open(source: str, station: str) -> Stored:
+    if not Path(source).is_file():
+        raise UserError(f"{source}: no such file")
+    return from_journal(Path(source), station)
+
+
+def _zone(args: argparse.Namespace, stored: Stored) -> tzinfo:
+    if args.time_zone:
+        zone: tzinfo = args.time_zone
+        return zone
+    if stored.description:
+        return parse_zone(stored.description["station"]["time_zone"])
+    if args.daily or args.first or args.last:
+        log.warning("the station's time zone is not stored, so days are in UTC; see --time-zone")
+    return parse_zone("UTC")
+
+
+def _counting_doubtful(records: Iterator[Table]) -> Iterator[Table]:
+    count = 0
+    for record in records:
+        count += "clock_doubtful" in record["flags"]
+        yield record
+    if count:
+        log.warning(
+            "%d records have a doubtful time; see the coverage of the days near them", count
+        )
+
+
+def main(args: argparse.Namespace) -> None:
+    if args.first and args.last and args.first > args.last:
+        raise UserError("--from is after --to")
+    stored = _open(args.source, args.station)
+    zone = _zone(args, stored)
+    units, latest = stored.outline()
+    records = map(json.loads, stored.payloads())
+    if args.daily:
+        table = daily.days(daily.points(_counting_doubtful(records)), zone)
+        table = [d for d in table if (args.first or date.min) <= d.date <= (args.last or date.max)]
+        daily.write_days(sys.stdout, table, units, latest["uom"]["flow"] if latest else "m3/s")
+        return
+    start = daily.midnight(args.first, zone) if args.first else float("-inf")
+    end = daily.midnight(args.last + timedelta(1), zone) if args.last else float("inf")
+    chosen = (record for record in records if start <= parse_time(record["time"]) < end)
+    sys.stdout.writelines(breakpoints.csv_lines(chosen, units))

@@ -1,0 +1,1 @@
+"""Discharge over time, as breakpoints and as days. It needs only the standard library."""
