@@ -1,0 +1,73 @@
+import statistics
+import time
+from itertools import pairwise
+
+import pytest
+
+from pumpedge.agent.clock import RELEASED, SETTLE_SECONDS, Clock
+from pumpedge.times import format_time
+from pumpedge_sim.loopback import wait_for
+from support import NOW, Q, quick
+
+
+def doubts(floor, walls, elapsed=1):
+    clock = Clock(floor)
+    return [clock.observe(wall, elapsed) or clock.doubtful for wall in walls]
+
+
+@pytest.mark.parametrize(
+    ("floor", "walls", "expected"),
+    [
+        (None, [NOW, NOW + 1, NOW + 2.5], [False] * 3),
+        (None, [10, 11, NOW, NOW + 1], [True, True, False, False]),
+        (NOW, [NOW - 3600, NOW - 3599, NOW + 50], [True, True, False]),
+        (None, [NOW, NOW - 60, NOW - 59, NOW + 3], [False, True, True, False]),
+        (None, [NOW, NOW + 9e5, NOW + 2], [False, True, False]),
+    ],
+)
+def test_which_times_are_doubted(floor, walls, expected):
+    assert doubts(floor, walls) == expected
+
+
+def test_a_step_that_lasts_is_believed_unless_it_is_to_1970():
+    half = SETTLE_SECONDS / 2
+    assert doubts(None, [NOW, *(NOW - 9e5 + i * half for i in range(3))], half)[-2:] == [
+        True,
+        False,
+    ]
+    assert all(doubts(None, [i * half for i in range(9)], half))
+
+
+def test_the_agent_through_1970_and_steps_either_way(make_rig, broker, heard):
+    content = quick()
+    rating = content["rating"][0]
+    tonight = format_time(max(time.time(), RELEASED) + 40000)
+    content["rating"] = [
+        rating | {"a": 500},
+        rating | {"effective": "2004-03-01"},
+        rating | {"a": 2000, "effective": tonight},
+    ]
+    rig = make_rig(content, broker)
+    rig.inject("clock_1970")
+    rig.gateway.start()
+
+    def flags_settle_on(flags):
+        start = len(heard.records)
+        wait_for(lambda: sum(r["flags"] == flags for r in heard.records[start:]) > 8)
+
+    flags_settle_on(["clock_doubtful"])
+    assert heard.records[0]["time"].startswith("1970")
+    rig.clear("clock_1970")
+    flags_settle_on([])
+    for kind in ("clock_ahead", "clock_behind", "clock_1970"):
+        rig.inject(kind)
+        flags_settle_on(["clock_doubtful"])
+        rig.clear(kind)
+        flags_settle_on([])
+    records = list(heard.records)
+    assert {round(r["discharge"] / 6, 1) for r in records if r["discharge"]} == {Q}
+    last = records[-1]
+    assert last["volume"] == pytest.approx(6 * Q * last["covered_seconds"] / 43560, rel=1e-3)
+    assert last["covered_seconds"] + last["uncovered_seconds"] < 240
+    steps = [b["covered_seconds"] - a["covered_seconds"] for a, b in pairwise(records)]
+    assert statistics.median(steps) == pytest.approx(0.05, abs=0.03)

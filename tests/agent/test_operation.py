@@ -1,0 +1,158 @@
+"""The agent as its operators meet it: signals, storage faults, status, export and systemd."""
+
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from pumpedge_sim.loopback import wait_for
+from support import Q, pumpedge, quick
+
+
+def after_now(heard, condition=lambda _: True):
+    start = len(heard.records)
+    return wait_for(lambda: next((r for r in heard.records[start:] if condition(r)), None))
+
+
+def assert_no_identity_reused(heard):
+    seen = {}
+    assert all(seen.setdefault((r["stream"], r["seq"]), r) == r for r in heard.records)
+
+
+def test_sighup_reloads_and_a_bad_file_changes_nothing(rig, heard):
+    old = after_now(heard, lambda r: r["volume"] > 0)
+    rig.document["rating"][0]["b"] = 1.46
+    rig.write()
+    os.kill(rig.gateway.pid, signal.SIGHUP)
+    wait_for(lambda: "reload refused" in rig.gateway.output())
+    assert after_now(heard)["config"] == old["config"]
+
+    rig.document["rating"][0].update(b=-1.46, a=995)
+    rig.document["mqtt"]["prefix"] = "district/east"
+    rig.write()
+    os.kill(rig.gateway.pid, signal.SIGHUP)
+    new = after_now(heard, lambda r: r["config"] != old["config"] and r["discharge"])
+    assert new["discharge"] / 6 == pytest.approx(Q + 100 * 700 / 714, abs=0.05)
+    assert new["stream"] == old["stream"]
+    assert new["volume"] > old["volume"]
+    wait_for(lambda: heard.last("district/east/S5A/settings").get("config") == new["config"])
+    assert heard.last("pumpedge/S5A/status") == {"online": False}
+
+
+def test_status_and_export_work_with_the_network_down(make_rig, broker):
+    rig = make_rig(broker=broker)
+    assert "no journal yet" in pumpedge("status", rig.path, code=2).stderr
+    rig.inject("refused")
+    rig.inject("dead", 16)
+    rig.gateway.start()
+    wait_for(lambda: rig.devices.requests[1, 3] > 20)
+    status = json.loads(pumpedge("status", rig.path, "--json").stdout)
+    assert (status["running"], status["devices"]["main/16"]) == (True, "no reply")
+    assert status["backlog"] > 10
+    assert "offline" in status["uplinks"]["mqtt"]
+    rows = list(csv.DictReader(pumpedge("export", rig.gateway.journal, "s5a").stdout.splitlines()))
+    assert [int(row["seq"]) for row in rows] == list(range(1, len(rows) + 1))
+    assert {(row["discharge"], row["discharge_6"], row["quality"]) for row in rows} == {
+        ("", "", "missing")
+    }
+    assert "another agent" in pumpedge("run", rig.path, code=2).stderr
+    assert "not of S6" in pumpedge("export", rig.gateway.journal, "S6", code=2).stderr
+    rig.gateway.kill()
+    assert "NOT RUNNING" in pumpedge("status", rig.path).stdout
+    assert rig.gateway.output().count("main/16") == rig.gateway.output().count("mqtt:") == 1
+
+
+@pytest.mark.parametrize("kind", ["kill", "cut_log", "damaged_journal"])
+def test_totals_carry_on_and_no_identity_is_reused(rig, heard, kind):
+    wait_for(lambda: len(heard.records) > 30)
+    rig.inject(kind)
+    wait_for(lambda: heard.last("status") == {"online": False})
+    before = heard.records[-1]
+    rig.clear(kind)
+    later = after_now(heard, lambda r: r["time"] > before["time"])
+    assert later["volume"] >= before["volume"]
+    assert_no_identity_reused(heard)
+    set_aside = list(rig.path.parent.glob("*.damaged-1"))
+    assert bool(set_aside) == (kind == "damaged_journal")
+
+
+def test_on_a_full_disk_it_keeps_publishing_and_says_so(rig, heard):
+    after_now(heard)
+    rig.inject("disk_full")
+    after_now(heard, lambda r: "not_journalled" in r["flags"])
+    wait_for(lambda: heard.last("status")["journal"] != "ok")
+    rig.clear("disk_full")
+    last = after_now(heard, lambda r: r["flags"] == [])
+    wait_for(lambda: heard.last("status")["journal"] == "ok")
+    assert set(rig.gateway.committed()) >= set(range(1, last["seq"] + 1))
+
+
+def test_it_starts_on_a_full_disk_and_a_kill_there_reuses_nothing(rig, heard):
+    first = after_now(heard, lambda r: r["volume"] > 0)
+    rig.gateway.stop()
+    rig.inject("disk_full")
+    for _ in range(2):
+        rig.gateway.start()
+        record = after_now(heard, lambda r: "not_journalled" in r["flags"])
+        assert record["volume"] >= first["volume"]
+        assert json.loads(pumpedge("status", rig.path, "--json").stdout)["journal"] != "ok"
+        rig.gateway.kill()
+        wait_for(lambda: heard.last("status") == {"online": False})
+    rig.gateway.start()
+    after_now(heard, lambda r: "not_journalled" in r["flags"])
+    rig.clear("disk_full")
+    after_now(heard, lambda r: r["flags"] == [])
+    assert_no_identity_reused(heard)
+
+
+def test_a_thread_that_dies_is_logged_restarted_and_counted(make_rig, broker, heard):
+    rig = make_rig(broker=broker)
+    sabotage = (
+        "import sys; from pumpedge import cli; from pumpedge.uplinks.mqtt import Session\n"
+        "work = Session.work\n"
+        "def once(self): Session.work = work; raise RuntimeError('a bug')\n"
+        "Session.work = once; cli.main(sys.argv[1:])"
+    )
+    rig.gateway.command = [sys.executable, "-c", sabotage, "run", rig.path]
+    rig.gateway.start()
+    wait_for(lambda: heard.last("status").get("thread_restarts") == 1)
+    assert wait_for(lambda: heard.records)[0]["seq"] == 1
+    assert "RuntimeError: a bug" in rig.gateway.output()
+
+
+def test_systemd_hears_ready_watchdog_and_stopping(make_rig, broker):
+    rig = make_rig(quick(station={"poll_seconds": 600}), broker)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0pumpedge-{os.getpid()}")
+        systemd.settimeout(30)
+        rig.gateway.environment = {
+            "NOTIFY_SOCKET": f"@pumpedge-{os.getpid()}",
+            "WATCHDOG_USEC": "800000",
+        }
+        rig.gateway.start()
+        assert [systemd.recv(64) for _ in range(4)] == [b"READY=1"] + [b"WATCHDOG=1"] * 3
+        os.kill(rig.gateway.pid, signal.SIGTERM)
+        assert wait_for(lambda: systemd.recv(64) == b"STOPPING=1")
+
+
+def test_the_unit_passes_systemd_analyze(tmp_path):
+    text = pumpedge("init", "--systemd").stdout.replace("/opt/pumpedge", sys.prefix)
+    (tmp_path / "pumpedge.service").write_text(text)
+    for check in (["verify"], ["security", "--offline=true", "--threshold=20"]):
+        command = ["systemd-analyze", *check, tmp_path / "pumpedge.service"]
+        result = subprocess.run(command, capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout + result.stderr
+        assert "pumpedge.service" not in result.stderr
+
+
+def test_simulate_plays_faults_against_its_own_agent(broker, heard):
+    faults = ["--fault", "dead:12", "--fault", "echo", "--fault", "clock_1970"]
+    pumpedge("simulate", "S5A", "--agent", "--broker", broker.address, "--seconds", 6, *faults)
+    assert wait_for(lambda: heard.records)[0]["flags"] == ["speed_missing", "clock_doubtful"]
+    assert "no target '99'" in pumpedge("simulate", "S5A", "--fault", "dead:99", code=2).stderr
+    assert "needs --broker" in pumpedge("simulate", "S5A", "--fault", "silent", code=2).stderr

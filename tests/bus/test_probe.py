@@ -1,0 +1,54 @@
+import errno
+import re
+
+import pytest
+
+from pumpedge.bus.diagnosis import cure_for_failure
+from pumpedge.bus.errors import LinkDown
+from pumpedge_sim.loopback import wait_for
+from support import document, pumpedge, quick, settings
+
+
+@pytest.mark.hil
+def test_a_sound_station_shows_registers_values_and_discharge(make_rig):
+    output = pumpedge("probe", make_rig(document(station={"poll_seconds": 5})).path).stdout
+    assert re.search(r"headwater +main/1 +holding +0 +4119 1EB8 +9.57 ft", output)
+    assert re.search(r"\n1 +700.0 +828.8\d +good", output)
+    assert "Warning" not in output
+
+
+@pytest.mark.parametrize(
+    ("fault", "keys", "cure"),
+    [
+        (("word_order", 1), {}, 'order = "CDAB" gives 9.57'),
+        (("shifted", 1), {}, "it answers at address = 1"),
+        ((), {"address": 40001}, "40001 means address = 0"),
+        ((), {"table": "input"}, 'it answers with table = "holding"'),
+        (("no_value",), {}, '"no value" code'),
+        (("dead", 1), {}, "others answer"),
+        (("bad_crc",), {}, "check parity (now E)"),
+        (("unplugged",), {}, "plug the adapter in"),
+    ],
+)
+def test_it_suggests_the_cure(make_rig, fault, keys, cure):
+    rig = make_rig(quick(station={"poll_seconds": 5}))
+    if fault:
+        rig.inject(*fault)
+    rig.document["headwater"].update(keys)
+    rig.write()
+    assert cure in pumpedge("probe", rig.path, code=1).stdout
+
+
+def test_it_warns_of_a_slow_bus(make_rig):
+    rig = make_rig(document(bus={"baud": 1200}))
+    assert "the bus is too slow" in pumpedge("probe", rig.path, code=1).stdout
+
+
+def test_it_keeps_off_the_bus_of_a_running_agent(rig, heard):
+    wait_for(lambda: heard.records)
+    assert "stop the agent first" in pumpedge("probe", rig.path, code=1).stdout
+
+
+def test_no_permission_points_to_the_dialout_group():
+    error = LinkDown("/dev/ttyUSB0: Permission denied", errno.EACCES)
+    assert "dialout" in cure_for_failure(error, None, None, settings()["bus"]["main"], False)

@@ -1,0 +1,63 @@
+import pytest
+
+from support import HW, Q, Stepper, settings
+
+BACKUP = {"backup": {"device": 3, "address": 0, "type": "float32", "uom": "in", "datum": 1.0}}
+INCHES = (HW - 1) * 12
+
+
+def summary(record):
+    return record["headwater"], record["quality"], record["flags"]
+
+
+def test_a_missing_stage_is_held_briefly_and_then_unknown():
+    step = Stepper(settings())
+    step()
+    assert summary(step(10, headwater=None)) == (HW, "estimated", ["headwater_held"])
+    assert summary(step(1, headwater=None)) == (None, "missing", ["headwater_missing"])
+    assert summary(step()) == (HW, "good", [])
+
+
+@pytest.mark.parametrize("reading", [25.1, -0.1, 1.95e-20])
+def test_an_implausible_stage_is_never_used(reading):
+    record = Stepper(settings())(headwater=reading)
+    assert summary(record) == (None, "missing", ["headwater_missing", "headwater_implausible"])
+
+
+def test_a_spike_is_rejected_and_a_lasting_jump_is_believed():
+    step = Stepper(settings())
+    step()
+    assert summary(step(headwater=2.0)) == (HW, "estimated", ["headwater_held", "headwater_jump"])
+    assert summary(step()) == (HW, "good", [])
+    assert [step(headwater=2.0)["headwater"] for _ in range(12)] == [HW] * 10 + [2.0] * 2
+
+
+def test_a_stage_is_stuck_only_after_time_spent_pumping():
+    step = Stepper(settings(headwater={"stuck_seconds": 5}))
+    stopped = {f"speed_{i}": 0 for i in range(1, 7)}
+    assert all(step(**stopped)["flags"] == [] for _ in range(20))
+    assert [step()["quality"] for _ in range(6)] == ["good"] * 5 + ["estimated"]
+    assert step()["flags"] == ["headwater_stuck"]
+    assert step(headwater=HW + 0.001)["flags"] == []
+
+
+@pytest.mark.parametrize(
+    ("reading", "flags"), [(None, []), (99, ["headwater_implausible"]), (2.0, ["headwater_jump"])]
+)
+def test_the_backup_takes_over(reading, flags):
+    step = Stepper(settings(headwater=BACKUP))
+    assert step(headwater_backup=INCHES)["flags"] == []
+    record = step(headwater=reading, headwater_backup=INCHES)
+    assert summary(record) == (HW, "good", [*flags, "headwater_backup"])
+    assert record["units"]["1"]["discharge"] == pytest.approx(Q, abs=0.05)
+
+
+def test_the_backup_takes_over_from_a_stuck_sensor():
+    step = Stepper(settings(headwater=BACKUP | {"stuck_seconds": 2}))
+    records = [step(headwater_backup=INCHES + i * 1.2) for i in range(3)]
+    assert summary(records[-1]) == (9.77, "good", ["headwater_stuck", "headwater_backup"])
+
+
+def test_disagreement_is_flagged():
+    record = Stepper(settings(headwater=BACKUP))(headwater_backup=INCHES + 5)
+    assert summary(record) == (HW, "estimated", ["headwater_disagree"])

@@ -1,0 +1,225 @@
+import contextlib
+import json
+import os
+import random
+import shutil
+import sqlite3
+
+import pytest
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
+
+from pumpedge.errors import UserError
+from pumpedge.journal import Journal, mark
+from pumpedge.journal.store import PAGE_SIZE, Store, Unavailable
+from pumpedge.times import format_time
+from pumpedge_sim.loopback import wait_for
+from support import DATA, NOW, Stepper, pumpedge, settings
+
+
+def fill(journal, count):
+    """Append records of six noisy units with years of totals. Returns their payloads."""
+    step, chance, payloads = Stepper(settings()), random.Random(journal.last_id), []
+    start = step(0) | {"volume": 9e6, "covered_seconds": 3e8, "uncovered_seconds": 1e5}
+    for unit in start["units"].values():
+        unit.update(volume=1.5e6, run_seconds=1e8)
+    step.station.restore(journal.latest.record if journal.latest else journal.previous or start)
+    for _ in range(count):
+        speeds = {f"speed_{i}": chance.uniform(650, 720) for i in range(1, 7)}
+        record = step(chance.uniform(5, 10), headwater=chance.uniform(9, 10), **speeds)
+        journal.append(record, format_time(NOW + 60.001 * journal.last_id))
+        payloads.append(journal.latest.payload)
+    return payloads
+
+
+def owed(journal):
+    found, position = [], 0
+    while rows := journal.owed_after(position, 100):
+        found += [payload for _, payload in rows]
+        position = rows[-1][0]
+    return found
+
+
+def identity(payload):
+    record = json.loads(payload)
+    return record["stream"], record["seq"]
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "0").mkdir()
+    return tmp_path / "0/S5A.journal"
+
+
+@pytest.fixture
+def start(cleanup):
+    def start(path, megabytes=128):
+        journal = Journal(path, "S5A", megabytes)
+        cleanup(journal.close)
+        return journal
+
+    return start
+
+
+def killed(path):
+    """The files as a kill would leave them, in a new folder."""
+    folder = path.parent.with_name(str(int(path.parent.name) + 1))
+    shutil.copytree(path.parent, folder)
+    return folder / path.name
+
+
+def test_a_kill_keeps_the_stream_the_backlog_and_the_totals(path, start):
+    journal = start(path)
+    made = fill(journal, 40)
+    journal.delivered(1, 30)
+    made += fill(journal, 1)
+    again = start(killed(path))
+    assert owed(again) == made[30:]
+    assert again.previous == json.loads(made[-1])
+    assert identity(fill(again, 1)[0]) == (identity(made[0])[0], 42)
+
+
+def test_a_power_cut_starts_a_new_stream_but_a_clean_reboot_does_not(path, start, monkeypatch):
+    journal = start(path)
+    made = fill(journal, 5)
+    cut = killed(path)
+    journal.close()
+    monkeypatch.setattr(mark, "_boot_id", lambda: "another-boot")
+    assert identity(fill(start(path), 1)[0]) == (identity(made[0])[0], 6)
+    after = start(cut)
+    made += fill(after, 1)
+    assert owed(after) == made
+    assert [(stream.first, stream.last) for stream in after.streams()] == [(1, 5), (1, 1)]
+
+
+def test_a_cut_log_is_noticed_and_the_totals_survive_it(path, start):
+    made = fill(start(path), 20)
+    copy = killed(path)
+    os.truncate(f"{copy}-wal", os.path.getsize(f"{copy}-wal") // 2)
+    journal = start(copy)
+    kept = owed(journal)
+    assert 0 < len(kept) < 20
+    assert (kept, journal.dropped) == (made[: len(kept)], 20 - len(kept))
+    assert journal.previous == json.loads(made[-1])
+    assert identity(fill(journal, 1)[0])[0] != identity(made[0])[0]
+
+
+harm = st.tuples(
+    st.integers(0, 70),
+    st.sampled_from(["", "-wal", "-mark", "-shm"]),
+    st.sampled_from(["nothing", "cut", "scribble", "delete"]),
+    st.floats(0, 1),
+    st.booleans(),
+)
+
+
+@hypothesis_settings(max_examples=60)
+@given(st.lists(harm, min_size=1, max_size=4))
+def test_whatever_the_damage_no_identity_is_reused_and_no_record_altered(tmp_path_factory, harms):
+    path = tmp_path_factory.mktemp("harm") / "0/S5A.journal"
+    issued = {}
+    for count, suffix, action, share, clean in [*harms, (3, "", "nothing", 0, True)]:
+        with contextlib.closing(Journal(path, "S5A", 128)) as journal:
+            for payload in fill(journal, count):
+                assert issued.setdefault(identity(payload), payload) is payload
+            owed(journal)
+            wait_for(lambda: not journal.trouble)
+            assert all(issued[identity(payload)] == payload for payload in owed(journal))
+            path = path if clean else killed(path)
+        victim = path.with_name(path.name + suffix)
+        if victim.exists() and action != "nothing":
+            data = bytearray(victim.read_bytes())
+            at = int(share * len(data))
+            data[at : len(data) if action == "cut" else at + 200] = (
+                b"\xa5" * 200 * (action != "cut")
+            )
+            victim.write_bytes(data)
+            if action == "delete":
+                victim.unlink()
+
+
+def test_the_cap_takes_delivered_records_first_and_counts_the_rest(path, start):
+    journal = start(path, megabytes=1)
+    made = fill(journal, 2000)
+    journal.delivered(1, 2000)
+    made += fill(journal, 2500)
+    assert (journal.dropped, owed(journal)) == (0, made[2000:])
+    assert 1 < journal.streams()[0].first <= 2001
+    made += fill(journal, 2500)
+    kept = owed(journal)
+    assert kept == made[-len(kept) :]
+    assert journal.dropped == 5000 - len(kept) > 0
+    assert sum(file.stat().st_size for file in path.parent.iterdir()) <= 1e6
+    assert start(killed(path), megabytes=1).dropped == journal.dropped
+
+
+def test_a_year_of_six_units_fits_at_200_bytes_or_less_each(path, start):
+    journal = start(path)
+    fill(journal, 3000)
+    journal.close()
+    each = path.stat().st_size / 3000
+    assert each <= 200
+    assert each * 525_600 < settings()["record"]["max_megabytes"] * 1e6
+
+
+@pytest.mark.parametrize("page", [0, 1, 2, 12])
+def test_damage_to_any_page_loses_only_that_pages_records(path, start, page):
+    journal = start(path)
+    made = fill(journal, 600)
+    journal.close()
+    with path.open("r+b") as file:
+        file.seek(page * PAGE_SIZE)
+        file.write(b"\xa5" * PAGE_SIZE)
+    assert len(pumpedge("export", path, "S5A").stdout.splitlines()) > 570
+    journal = start(path)
+    owed(journal)
+    made += fill(journal, 1)
+    wait_for(lambda: not journal.trouble)
+    kept = owed(journal)
+    assert set(kept) <= set(made)
+    assert len(made) - len(kept) == journal.dropped <= (30 if page == 12 else 0)
+    assert path.with_name("S5A.journal.damaged-1").exists()
+
+
+def test_records_wait_in_bounded_memory_while_writes_fail(path, start, monkeypatch):
+    journal = start(path)
+    made = fill(journal, 3)
+
+    def full(*_):
+        raise Unavailable("database or disk is full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "write", full)
+        patch.setattr("pumpedge.journal.journal.MAX_WAITING", 10)
+        made += fill(journal, 12)[2:]
+        assert (owed(journal), journal.dropped) == (made, 2)
+        assert "full" in journal.trouble
+    made += fill(journal, 1)
+    assert journal.trouble is None
+    assert owed(start(killed(path))) == made
+
+
+def test_what_is_not_this_agents_journal_is_refused_and_left_alone(path, start):
+    journal = start(path)
+    fill(journal, 1)
+    with pytest.raises(UserError, match="another agent"):
+        Journal(path, "S5A", 1)
+    journal.close()
+    with pytest.raises(UserError, match="journal of S5A, not S6"):
+        Journal(path, "S6", 1)
+    for pragma, message in [
+        ("user_version", "needs a newer"),
+        ("application_id", "not a pumpedge"),
+    ]:
+        with contextlib.closing(sqlite3.connect(path)) as db:
+            db.execute(f"PRAGMA {pragma} = 99")
+        before = path.read_bytes()
+        with pytest.raises(UserError, match=message):
+            Journal(path, "S5A", 1)
+        assert path.read_bytes() == before
+
+
+def test_a_format_1_journal_opens_whole(path, start):
+    shutil.copy(DATA / "format-1.journal", path)
+    assert owed(start(path)) == (DATA / "format-1.jsonl").read_text().splitlines()
