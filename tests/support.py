@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from pumpedge import cli
 from pumpedge.core import Station
 from pumpedge.station import shipped_path
 from pumpedge.station.consistency import settings_from
@@ -17,6 +18,7 @@ from pumpedge_sim.processes import PUMPEDGE
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+PUBLISHED = SHIPPED_DATA / "published"
 NOW = 1_800_000_000
 PUBLISHED_STATIONS = ["S5A", "G310", "S140", "S331", "S6", "S7", "S8"]
 
@@ -30,7 +32,7 @@ def rows_of(path):
 
 
 def published(station=None):
-    rows = rows_of(SHIPPED_DATA / "published" / "discharge.csv")
+    rows = rows_of(PUBLISHED / "discharge.csv")
     return [row for row in rows if station in (None, row["station"])]
 
 
@@ -99,6 +101,16 @@ class Stepper:
     def __call__(self, seconds=1, time=NOW, **values):
         self.step(seconds, time, **values)
         return self.station.record()
+
+
+def run(capsys, *arguments, code=0):
+    """The command line in this process, which is quicker. Returns its output."""
+    assert cli.main([str(argument) for argument in arguments]) == code
+    return capsys.readouterr().err if code else capsys.readouterr().out
+
+
+def csv_rows(text):
+    return list(csv.DictReader(text.splitlines()))
 
 
 def mbpoll(*arguments):

@@ -12,6 +12,10 @@ def add_station(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("station", metavar="STATION", help="a station file, or a shipped station")
 
 
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
 def positive_number(text: str) -> float:
     """An argparse type."""
     try:

@@ -28,10 +28,18 @@ COMMANDS = {
     "probe": Command("pumpedge.commands.probe", "read every input once, and diagnose the bus"),
     "status": Command("pumpedge.commands.status", "show the latest record, backlog and health"),
     "export": Command("pumpedge_tools.commands.export", "print stored records as CSV"),
+    "flow": Command("pumpedge_tools.commands.flow", "compute discharge from logs", "workbench"),
+    "verify": Command("pumpedge_tools.commands.verify", "grade a rating by gaugings", "workbench"),
+    "calibrate": Command("pumpedge_tools.commands.calibrate", "fit new ratings", "workbench"),
+    "needs": Command("pumpedge_tools.commands.needs", "show where to gauge next", "workbench"),
+    "impact": Command(
+        "pumpedge_tools.commands.impact", "compare two ratings' history", "workbench"
+    ),
     "demo": Command("pumpedge_sim.commands.demo", "run a whole simulated system", "demo"),
     "simulate": Command("pumpedge_sim.commands.simulate", "serve a station's simulated devices"),
     "soak": Command("pumpedge_sim.commands.soak", "run the agent through random kills and faults"),
 }
+SERVICES = ("run", "collect", "simulate", "soak")  # Their logs have time stamps.
 
 
 def _overview() -> argparse.ArgumentParser:
@@ -79,7 +87,7 @@ def main(arguments: list[str] | None = None) -> int:
         _overview().parse_args(arguments or ["--help"])
         return 2
     # Under systemd the log has time stamps of its own.
-    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    stamp = "%(asctime)s " * (arguments[0] in SERVICES and "JOURNAL_STREAM" not in os.environ)
     logging.basicConfig(format=stamp + "%(levelname)s %(message)s")
     for package in ("pumpedge", "pumpedge_sim", "pumpedge_tools"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -43,7 +43,7 @@ def test_shipped_ratings_are_the_published_ones():
             rating = [
                 r for r in settings(row["station"])["rating"] if r["units"] == row["units"].split()
             ]
-            assert [rating[-1][key] for key in ("design_speed", "a", "b", "c")] == [
+            assert [rating[0][key] for key in ("design_speed", "a", "b", "c")] == [
                 float(row[key]) for key in ("n0_rpm", "a", "b", "c")
             ]
 

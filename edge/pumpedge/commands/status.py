@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from pumpedge.agent.health import read_health
-from pumpedge.arguments import add_station
+from pumpedge.arguments import add_json, add_station
 from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
 from pumpedge.journal import mark
@@ -25,7 +25,7 @@ from pumpedge.times import parse_time
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
-    parser.add_argument("--json", action="store_true", help="print it as JSON")
+    add_json(parser)
 
 
 def _stored(path: Path) -> Table:

@@ -34,6 +34,7 @@ REVERSE_HEAD = _flag("reverse_head")
 SHUT_OFF = _flag("shut_off")
 CLOCK_DOUBTFUL = _flag("clock_doubtful")
 NOT_JOURNALLED = _flag("not_journalled")
+OUTSIDE_RANGE = _flag("outside_range")
 
 
 def names(mask: int) -> list[str]:

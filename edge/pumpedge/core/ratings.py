@@ -1,27 +1,11 @@
-"""Pump ratings: the formulas, and which rating is in force for each unit."""
+"""Which rating is in force for each unit, and the discharge of all units under them."""
 
 from .arrays import BACKEND, INFINITY, NAN, floats
+from .formulas import case8, unit_discharge
 from .hints import Table, Vector
 
-
-def case8(a: Vector, b: Vector, c: Vector, ratio: Vector, head: Vector) -> Vector:
-    """Q = r·(A + B·(H/r²)^C), with r = N / N0 and H ≥ 0. Takes floats or whole arrays."""
-    return ratio * (a + b * (head / (ratio * ratio)) ** c)
-
-
-def static_head(station: Table, headwater: float, tailwater: float) -> float:
-    """H = max(tailwater, outlet centre) − headwater. It is negative under reverse head."""
-    outlet: float | None = station["outlet_center"]
-    if outlet is not None and outlet > tailwater:
-        return outlet - headwater
-    return tailwater - headwater
-
-
-def rated_head(station: Table, head: float) -> float:
-    """The head that goes into a rating, under the station's rule for reverse head."""
-    if head < 0:
-        return -head if station["reverse_head"] == "absolute" else 0.0
-    return head
+# Of a range's upper end. Gaugings at one speed would otherwise cover no other, however close.
+RANGE_MARGIN = 0.02
 
 
 def start_of(rating: Table) -> float:
@@ -36,6 +20,13 @@ def in_force(ratings: list[Table], unit: str, time: float) -> Table | None:
     return max(passed, key=start_of) if passed else None
 
 
+def _widened(span: list[float] | None) -> tuple[float, float]:
+    if not span:
+        return -INFINITY, INFINITY
+    margin = RANGE_MARGIN * abs(span[1])
+    return span[0] - margin, span[1] + margin
+
+
 class Ratings:
     """The ratings in force for all units, as arrays that are sized once."""
 
@@ -44,8 +35,11 @@ class Ratings:
         self._ratings = ratings
         self._units = units
         self._a, self._b, self._c = floats(size), floats(size), floats(size)
+        self._other_cases: list[tuple[int, Table]] = []
         self.design_speed = floats(size)
         self.current: list[Table | None] = [None] * size
+        # The lowest and highest head, then speed, at which each unit's rating holds.
+        self.ranges: list[tuple[float, float, float, float] | None] = [None] * size
         self.since, self.until = INFINITY, -INFINITY  # The selection holds between these times.
 
     def select(self, time: float) -> None:
@@ -53,14 +47,22 @@ class Ratings:
         starts = [start_of(rating) for rating in self._ratings]
         self.since = max([-INFINITY] + [start for start in starts if start <= time])
         self.until = min([INFINITY] + [start for start in starts if start > time])
+        self._other_cases.clear()
         for i, unit in enumerate(self._units):
             rating = self.current[i] = in_force(self._ratings, unit, time)
             # A unit not yet rated still needs a design speed, to tell running from stopped.
             known = rating or in_force(self._ratings, unit, INFINITY)
             self.design_speed[i] = known["design_speed"] if known else NAN
-            self._a[i] = rating["a"] if rating else NAN
-            self._b[i] = rating["b"] if rating else NAN
-            self._c[i] = rating["c"] if rating else NAN
+            self._a[i] = self._b[i] = self._c[i] = NAN
+            self.ranges[i] = None
+            if rating is None:
+                continue
+            if rating["case"] == 8:
+                self._a[i], self._b[i], self._c[i] = rating["a"], rating["b"], rating["c"]
+            else:
+                self._other_cases.append((i, rating))
+            if rating["head_range"] or rating["speed_range"]:
+                self.ranges[i] = _widened(rating["head_range"]) + _widened(rating["speed_range"])
 
     def rate(self, head: float, speed: Vector, pumping: list[int], discharge: Vector) -> None:
         """Fill in `discharge` for the units listed in `pumping`. Other entries mean nothing."""
@@ -70,3 +72,6 @@ class Ratings:
         else:
             for i in pumping:
                 discharge[i] = case8(a[i], b[i], c[i], speed[i] / design[i], head)
+        for i, rating in self._other_cases:
+            if i in pumping:
+                discharge[i] = unit_discharge(rating, speed[i], head)

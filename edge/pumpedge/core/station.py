@@ -11,8 +11,8 @@ from . import flags, uom
 from .arrays import NAN, rounded
 from .breakpoints import Breakpoints
 from .flags import ESTIMATED, GOOD, MISSING, QUALITY, REVERSE_HEAD
+from .formulas import rated_head, static_head
 from .hints import Readings, Table
-from .ratings import rated_head, static_head
 from .stages import Stage
 from .totals import CARRY_EVERY, Totals
 from .units import Units
@@ -145,7 +145,19 @@ class Station:
                 "quality": QUALITY[units.quality[i]],
                 "flags": flags.names(units.flags[i]),
             }
+        self._add_uncertainty(record)
         return record
+
+    def _add_uncertainty(self, record: Table) -> None:
+        """The station's is weighted by flow: units that share a rating share its error."""
+        units, weighted = self.units, 0.0
+        for i in units.pumping:
+            percent = units.uncertainty(i)
+            weighted += percent * units.discharge[i]
+            if percent == percent:
+                record["units"][units.ids[i]]["uncertainty_percent"] = percent
+        if weighted > 0 and self.discharge > 0:
+            record["uncertainty_percent"] = round(weighted / self.discharge, 1)
 
     def restore(self, record: Table) -> None:
         """Carry the totals on from an earlier record, even one in other units of measure."""

@@ -7,6 +7,8 @@ from .flags import (
     MISSING,
     NO_RATING,
     OUT_OF_SERVICE,
+    OUTSIDE_RANGE,
+    REVERSE_HEAD,
     SHUT_OFF,
     SPEED_IMPLAUSIBLE,
     SPEED_MISSING,
@@ -107,7 +109,7 @@ class Units:
         Returns the worst quality, all flags raised, and the sum of those corrections.
         """
         rated, discharge, speed = self._rated, self.discharge, self.speed
-        current, volume = self.ratings.current, self.volume.recent
+        current, ranges, volume = self.ratings.current, self.ratings.ranges, self.volume.recent
         if head == head:
             self.ratings.rate(head, speed, self.pumping, rated)
         worst, raised, corrected = GOOD, 0, 0.0
@@ -119,6 +121,10 @@ class Units:
                 value = NAN
             elif value <= 0:
                 value, own_quality, own_flags = 0.0, ESTIMATED, flags | SHUT_OFF
+            elif (span := ranges[i]) and not (
+                span[0] <= head <= span[1] and span[2] <= speed[i] <= span[3]
+            ):
+                own_quality, own_flags = ESTIMATED, flags | OUTSIDE_RANGE
             if speed[i] == self._earlier_speed[i]:
                 correction = (value - discharge[i]) * seconds / 2
                 if correction == correction:
@@ -129,3 +135,10 @@ class Units:
             if own_quality > worst:
                 worst = own_quality
         return worst, raised, corrected
+
+    def uncertainty(self, i: int) -> float:
+        """A pumping unit's, in percent. NaN where its rating gives none, or does not hold."""
+        rating = self.ratings.current[i]
+        stated = rating["uncertainty_percent"] if rating else None
+        holds = self.discharge[i] > 0 and not self.flags[i] & (OUTSIDE_RANGE | REVERSE_HEAD)
+        return stated if stated is not None and holds else NAN

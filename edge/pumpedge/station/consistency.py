@@ -4,7 +4,7 @@ import hashlib
 import json
 import struct
 from collections.abc import Iterator
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 from pumpedge.core import registers, uom
 from pumpedge.core.hints import Table
@@ -137,15 +137,19 @@ def _complete_stages(settings: Table) -> None:
             sensor["range"] = sensor["range"] or _ANY_STAGE
 
 
+def seconds_at(moment: date, settings: Table) -> int:
+    """A date starts at midnight in the station's zone, which also applies to a zoneless time."""
+    exact = moment if isinstance(moment, datetime) else datetime.combine(moment, time())
+    zone = exact.tzinfo or parse_zone(settings["station"]["time_zone"])
+    return int(exact.replace(tzinfo=zone).timestamp())
+
+
 def _complete_ratings(settings: Table) -> None:
-    zone = parse_zone(settings["station"]["time_zone"])
     units = {unit["id"]: unit for unit in settings["unit"]}
     seen = set()
     for i, rating in enumerate(settings["rating"]):
-        if (moment := rating["effective"]) is not None:
-            if not isinstance(moment, datetime):
-                moment = datetime.combine(moment, time())
-            rating["effective"] = int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+        if rating["effective"] is not None:
+            rating["effective"] = seconds_at(rating["effective"], settings)
         for name in rating["units"]:
             if name not in units:
                 cause = f"there is no unit {name!r}; {suggestion(name, units)}"

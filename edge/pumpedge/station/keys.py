@@ -30,6 +30,7 @@ from pumpedge.times import parse_zone
 
 MAX_UNITS = 32
 BIT_TABLES = ("coil", "discrete")
+DATE_ORDERS = ("mdy", "dmy", "ymd")
 
 
 def _zone(value: Any) -> str:
@@ -90,6 +91,8 @@ STATION: Keys = {
     "poll_seconds": (number(0.01, 3600), 1),
     "reverse_head": (one_of(("ignore", "absolute")), "ignore"),
     "outlet_center": (number(-1e5, 1e5), None),
+    "vertical_datum": (text, None),
+    "date_order": (one_of(DATE_ORDERS), None),
 }
 
 BUS: Keys = {
@@ -147,9 +150,27 @@ RATING: Keys = {
     "case": (integer(1, 99), 8),
     "design_speed": (positive, REQUIRED),
     "effective": (_moment, None),
+    "uncertainty_percent": (number(0.01, 1000), None),
+    "head_range": (interval, None),
+    "speed_range": (interval, None),
+}
+
+_POLYNOMIAL: Keys = {
+    "coefficients": (list_of(number(), 10, 10), REQUIRED),
+    "head_factor": (positive, REQUIRED),
+    "speed_factor": (positive, REQUIRED),
+    "min_speed": (number(0), REQUIRED),
 }
 
 COEFFICIENTS: dict[int, Keys] = {
+    2: _POLYNOMIAL,
+    3: {
+        "lower_speed": (positive, REQUIRED),
+        "upper_speed": (positive, REQUIRED),
+        "lower": (list_of(number(), 4, 4), REQUIRED),
+        "upper": (list_of(number(), 4, 4), REQUIRED),
+    },
+    4: _POLYNOMIAL,
     8: {
         "a": (positive, REQUIRED),
         "b": (number(high=0, why="discharge cannot rise with head"), REQUIRED),
@@ -164,6 +185,8 @@ def _rating(value: Any) -> Table:
         known = ", ".join(map(str, sorted(COEFFICIENTS)))
         raise BadSetting(f"{case!r} is not known; the choices are {known}", "case")
     rating: Table = table(RATING | COEFFICIENTS[case])(value)
+    if case == 3 and rating["upper_speed"] <= rating["lower_speed"]:
+        raise BadSetting("must be above lower_speed", "upper_speed")
     return rating
 
 

@@ -193,9 +193,11 @@ class Session:
         parts = [(root, record), *((f"{root}/unit/{i}", u) for i, u in record["units"].items())]
         for topic, part in parts:
             value = "null" if part["discharge"] is None else part["discharge"]
+            percent = part.get("uncertainty_percent")
+            more = f',"uncertainty_percent":{percent}' if percent else ""
             payload = (
                 f'{{"time":"{record["time"]}","value":{value},'
-                f'"uom":"{record["uom"]["flow"]}","quality":"{part["quality"]}"}}'
+                f'"uom":"{record["uom"]["flow"]}","quality":"{part["quality"]}"{more}}}'
             )
             self._connection.publish(topic + "/discharge", payload, 0, retain=True)
 
