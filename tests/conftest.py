@@ -2,16 +2,19 @@
 
 import contextlib
 import itertools
+import shutil
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from pumpedge_sim.processes import Mosquitto
 from pumpedge_sim.rig import Rig
 from pumpedge_sim.subscriber import Subscriber
 
 pytest.register_assert_rewrite("support")
-from support import quick, steady  # noqa: E402
+from support import quick, run, steady  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -31,6 +34,49 @@ def pytest_addoption(parser):
 def cleanup():
     with contextlib.ExitStack() as stack:
         yield stack.callback
+
+
+@pytest.fixture
+def command(capsys):
+    return partial(run, capsys)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Makes a file, and returns its path."""
+
+    def write(content, name="data.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    with sync_playwright() as playwright:
+        flags = ["--no-sandbox", "--disable-background-networking", "--disable-component-update"]
+        assert shutil.which("chromium"), "install chromium"
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+
+
+@pytest.fixture
+def browser(chromium):
+    """A page. A script error, or a request to anywhere but loopback, fails the test."""
+    page, faults = chromium.new_page(), []
+
+    def guard(route):
+        if route.request.url.startswith(("file:", "http://127.0.0.1:")):
+            route.continue_()
+        else:
+            faults.append(route.request.url)
+            route.abort()
+
+    page.route("**/*", guard)
+    page.on("pageerror", lambda error: faults.append(error))
+    yield page
+    page.close()
+    assert not faults
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ A plant is a function from seconds to readings, keyed by input name. Time only g
 import bisect
 import csv
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from pumpedge.core import Station
@@ -14,13 +15,17 @@ from pumpedge.core.arrays import INFINITY
 from pumpedge.core.hints import Table
 from pumpedge.core.ratings import in_force
 from pumpedge.core.stages import elevation_scale
-from pumpedge.times import parse_time
+from pumpedge.errors import UserError
+from pumpedge_tools.files.alignment import Sample
+from pumpedge_tools.files.logs import Logs
+from pumpedge_tools.files.options import Options
 
 Values = dict[str, float | None]
 Plant = Callable[[float], Values]
 
 DATA = Path(__file__).parent / "data"
 PUBLISHED_ROW_SECONDS = 3.0
+MAX_REPLAYED = 600_000
 _S9_HEADWATER = 3.0  # S9's report gives heads, not stages.
 
 
@@ -147,11 +152,18 @@ class Storm:
 
 
 def recorded(settings: Table, path: Path) -> Replay:
-    """A CSV file with a `time` column in ISO 8601, and a column for each input."""
-    with path.open(newline="") as file:
-        return Replay(
-            [
-                (parse_time(row.pop("time")), {k: float(v) if v else None for k, v in row.items()})
-                for row in csv.DictReader(file)
-            ]
-        )
+    """A log, in any form that `pumpedge flow` reads."""
+    logs = Logs([path], settings, Options())
+
+    def rows(samples: Iterator[Sample]) -> list[tuple[float, Values]]:
+        return [
+            (
+                time,
+                {name: v if v == v else None for name, v in zip(logs.inputs, values, strict=True)},
+            )
+            for time, values, _ in islice(samples, MAX_REPLAYED + 1)
+        ]
+
+    if len(found := logs.run(rows)) > MAX_REPLAYED:
+        raise UserError(f"{path}: over {MAX_REPLAYED:,} rows, the limit for a replay")
+    return Replay(found)

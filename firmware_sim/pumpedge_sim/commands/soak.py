@@ -132,7 +132,7 @@ def main(args: argparse.Namespace) -> int:
                 log.info("%d of %d events", done, len(events))
         records = _settle(rig, subscriber)
         crashes = rig.gateway.output().count("Traceback")
-    return _report(args, records, subscriber.records, rig.settings["rating"][-1], crashes)
+    return _report(args, records, subscriber.records, rig.settings["rating"][0], crashes)
 
 
 def _report(

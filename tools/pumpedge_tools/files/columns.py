@@ -1,0 +1,159 @@
+"""Which column holds what, and how its values come to the station's units and datum."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pumpedge.core import uom
+from pumpedge.core.arrays import INFINITY
+from pumpedge.core.hints import Table
+from pumpedge.core.ratings import in_force
+from pumpedge.core.stages import elevation_scale
+from pumpedge.core.station import sources
+from pumpedge.errors import UserError
+from pumpedge.station.schema import suggestion
+from pumpedge_tools.files.headings import UOMS, Heading, datum_in, parse_heading, plain
+from pumpedge_tools.files.options import Options
+
+STAGES = ("headwater", "tailwater")
+
+# The usual headings, the most telling first.
+_USUAL = {
+    "time": "timestamp, date time, time, meas time",
+    "date": "date, meas date",
+    "headwater": "headwater, hw",
+    "tailwater": "tailwater, tw",
+    "head": "head, static head, h",
+    "discharge": "q measured, measured discharge, q, total q, discharge, flow",
+    "unit": "pump#, pump no, pump, unit#, unit",
+    "speed": "speed, n, rpm",
+    "station": "station",
+    "uncertainty": "uncertainty, q uncertainty",
+    "quality": "quality",
+    "flags": "flags",
+    "uom": "uom",
+}
+_USUAL_SPEED = "speed {0}, n {0}, rpm {0}, running {0}, pump {0} speed, unit {0} speed"
+_SPEED_UOMS = ("rpm", "%", "Hz")
+
+
+class Column(NamedTuple):
+    position: int
+    heading: Heading
+
+
+class Conversion(NamedTuple):
+    scale: float = 1.0
+    shift: float = 0.0
+
+
+def _kind(name: str) -> str:
+    return "stage" if name in STAGES else "speed" if name.startswith("speed_") else name
+
+
+class Columns:
+    """The names that a station's files may hold."""
+
+    def __init__(self, settings: Table, options: Options) -> None:
+        self.settings, self.options = settings, options
+        self.sources = dict(sources(settings))
+        self.speeds = [f"speed_{unit['id']}" for unit in settings["unit"]]
+        usual = _USUAL | {name: _USUAL_SPEED.format(name[6:]) for name in self.speeds}
+        self._usual = {name: [plain(h) for h in words.split(", ")] for name, words in usual.items()}
+        self.given = {n: s["column"] for n, s in self.sources.items() if s and s["column"]}
+        self.given |= options.columns
+        for flag, names, known in (
+            ("--column", options.columns, [*usual]),
+            ("--uom", options.uoms, [*usual, "stage"]),
+            ("--stopped", options.stopped, [name[6:] for name in self.speeds]),
+        ):
+            for name in names:
+                if name not in known:
+                    raise UserError(f"{flag}: {name!r} is not known; {suggestion(name, known)}")
+
+    def candidates(self, cells: Sequence[str]) -> dict[str, list[Column]]:
+        """For each name, the columns that fit it best. A heading that was given beats the usual."""
+        columns = [Column(i, parse_heading(cell)) for i, cell in enumerate(cells) if cell.strip()]
+        found = {}
+        for name, text in self.given.items():
+            exact = [c for c in columns if plain(c.heading.text) == plain(text)]
+            if fits := exact or [c for c in columns if c.heading.key == parse_heading(text).key]:
+                found[name] = fits
+        free = [c for c in columns if not any(c in fits for fits in found.values())]
+        for name, keys in self._usual.items():
+            if name not in found and name not in self.options.columns:
+                for key in reversed(keys):
+                    if fits := [c for c in free if c.heading.key == key]:
+                        found[name] = fits
+        return found
+
+    def conversion(self, place: str, name: str, heading: Heading, *, reading: bool) -> Conversion:
+        """To the station's units; with `reading`, a stage goes to its sensor's unit and datum.
+
+        A stage whose heading names a vertical datum is an elevation, whichever is wanted.
+        """
+        station = self.settings["station"]
+        if _kind(name) == "speed":
+            return self._speed(place, name, heading)
+        if name not in (*STAGES, "head"):
+            return Conversion(self._scale(place, name, heading, station["flow_uom"], uom.FLOW))
+        shifts, source = self.options.shifts, self.settings.get(name, {})
+        shift = shifts.get(name, shifts.get(_kind(name), 0.0))
+        if reading and not heading.datum:
+            scale = self._scale(place, name, heading, source["uom"], uom.HEAD)
+            return Conversion(scale, shift / elevation_scale(source, station["length_uom"]))
+        scale = self._scale(place, name, heading, station["length_uom"], uom.HEAD)
+        if not reading:
+            return Conversion(scale, shift)
+        size = elevation_scale(source, station["length_uom"])
+        return Conversion(scale / size, (shift - source["datum"]) / size)
+
+    def _true_uom(self, place: str, name: str, heading: Heading, expected: str) -> str:
+        uoms = self.options.uoms
+        if stated := uoms.get(name, uoms.get(_kind(name))):
+            return stated
+        if heading.uom not in (None, *UOMS.values()) and _kind(name) != "speed":
+            raise UserError(
+                f"{place}: {heading.text!r} is in {heading.uom!r}, which is not known; "
+                f"say what it is in, as with --uom {name}={expected}"
+            )
+        if heading.uom in UOMS.values() and heading.uom != expected:
+            raise UserError(
+                f"{place}: {heading.text!r} is in {heading.uom}, but the station has {expected}; "
+                f"give --uom {name}={heading.uom} to convert it, "
+                f"or --uom {name}={expected} if the file is mislabelled"
+            )
+        return expected
+
+    def _scale(
+        self, place: str, name: str, heading: Heading, expected: str, sizes: dict[str, float]
+    ) -> float:
+        true = self._true_uom(place, name, heading, expected)
+        if true not in sizes:
+            raise UserError(f"{place}: {heading.text!r}: {true} cannot be converted to {expected}")
+        return sizes[true] / sizes[expected]
+
+    def _speed(self, place: str, name: str, heading: Heading) -> Conversion:
+        name_of_one = self.speeds[0] if name == "speed" else name
+        rating = in_force(self.settings["rating"], name_of_one[6:], INFINITY)
+        assert rating
+        design, label = rating["design_speed"], (self.sources[name_of_one] or {}).get("uom")
+        likely = {100: "%", 50: "Hz", 60: "Hz"}.get(design, "rpm")
+        expected = next((u for u in _SPEED_UOMS if u.lower() == str(label).lower()), likely)
+        true = self._true_uom(place, name, heading, expected)
+        if true != expected and (true != "%" or name == "speed"):
+            raise UserError(f"{place}: {heading.text!r}: {true} cannot be converted to {expected}")
+        return Conversion(1.0 if true == expected else design / 100)
+
+    def check_datums(self, stages: Iterable[tuple[str, str, Heading]]) -> None:
+        """All stages, given as place, name and heading, must be on one vertical datum."""
+        own = self.settings["station"]["vertical_datum"]
+        datum, owner = own and (datum_in(own) or own), "the station"
+        for place, name, heading in stages:
+            if heading.datum and not {name, "stage"} & self.options.shifts.keys():
+                if datum and heading.datum != datum:
+                    raise UserError(
+                        f"{place}: {heading.text!r} is on {heading.datum}, but {owner} is on "
+                        f"{datum}; give --datum-shift {name}=N, where N is what must be added"
+                    )
+                if not datum:
+                    datum, owner = heading.datum, repr(heading.text)

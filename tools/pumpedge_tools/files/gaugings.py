@@ -1,0 +1,208 @@
+"""Gaugings: measured discharges, each with the head and the speeds at which it was measured."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+
+from pumpedge.core.arrays import INFINITY, NAN
+from pumpedge.core.formulas import static_head
+from pumpedge.core.hints import Table as Settings
+from pumpedge.core.ratings import in_force
+from pumpedge.errors import UserError
+from pumpedge.station.schema import suggestion
+from pumpedge_tools.files.columns import STAGES, Columns
+from pumpedge_tools.files.headings import plain
+from pumpedge_tools.files.numbers import BLANK
+from pumpedge_tools.files.options import Options
+from pumpedge_tools.files.sheets import sheets
+from pumpedge_tools.files.tables import Table, find_tables
+
+log = logging.getLogger(__name__)
+
+MAX_GAUGINGS = 20_000  # in one file
+
+
+@dataclass(frozen=True)
+class Gauging:
+    """`discharge` is the station's total. A unit that is not in `speeds` was stopped."""
+
+    file: str
+    line: int
+    time: datetime | None
+    head: float  # static, and negative under reverse head
+    discharge: float
+    speeds: dict[str, float]
+    stages: dict[str, float] = field(default_factory=dict)
+    uncertainty: float | None = None  # one standard deviation, as a share of the discharge
+    source: str = "gauging"  # or "curve", a point of a maker's curve
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}: line {self.line}"
+
+    @property
+    def when(self) -> str:
+        return self.time.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00") if self.time else ""
+
+    @property
+    def lacks(self) -> str | None:
+        """What makes it unusable, if anything does."""
+        values = self.stages | {"head": self.head, "discharge": self.discharge}
+        values |= {f"unit {unit}'s speed": speed for unit, speed in self.speeds.items()}
+        return next((name for name, value in values.items() if not math.isfinite(value)), None)
+
+
+def read_gaugings(
+    paths: Iterable[Path], settings: Settings, options: Options, unit: str | None = None
+) -> list[Gauging]:
+    """`unit` is the one that was gauged, for a file that does not say."""
+    names = Columns(settings, options)
+    tables = [table for path in paths for table in find_tables(sheets(path, options.sheet), names)]
+    names.check_datums(
+        (table.name, name, table.columns[name].heading)
+        for table in tables
+        for name in STAGES
+        if name in table.columns
+    )
+    return [gauging for table in tables for gauging in _Reader(table, names, unit).gaugings()]
+
+
+class _Reader:
+    def __init__(self, table: Table, names: Columns, unit: str | None) -> None:
+        self._table, self._names, self._settings = table, names, names.settings
+        self._units = {unit["id"]: unit for unit in self._settings["unit"]}
+        has = table.columns.keys()
+        heads = ["head"] if "head" in has and not has >= set(STAGES) else list(STAGES)
+        self._wide = [name for name in names.speeds if name in has]
+        self._is_curve = not self._wide and "speed" not in has and heads == ["head"]
+        speeds = self._wide or ([] if self._is_curve else ["speed"])
+        self._numbers = [*heads, "discharge", *speeds, *(has & {"uncertainty"})]
+        if lacking := [name for name in self._numbers if name not in has]:
+            cure = f"give --column {lacking[0]}=HEADING"
+            raise table.error(table.line, f"no column for {', '.join(lacking)}; {cure}")
+        self._listed = "unit" in has and not self._wide
+        self._unit = "" if self._wide or self._listed else self._only_unit(unit)
+        if self._wide and (absent := [name for name in names.speeds if name not in has]):
+            log.warning("%s: no column for %s, so taken as stopped", table.name, ", ".join(absent))
+
+    def _only_unit(self, unit: str | None) -> str:
+        if unit is not None:
+            if unit not in self._units:
+                raise UserError(
+                    f"--unit: there is no unit {unit!r}; {suggestion(unit, self._units)}"
+                )
+            return unit
+        ratings = [in_force(self._settings["rating"], name, INFINITY) for name in self._units]
+        if any(rating is not ratings[0] for rating in ratings):
+            cause = "it does not say which unit ran, and their ratings differ; give --unit ID"
+            raise self._table.error(self._table.line, cause)
+        first: str = next(iter(self._units))
+        return first
+
+    def gaugings(self) -> list[Gauging]:
+        found: dict[object, Gauging] = {}
+        for row in self._rows():
+            key: object = row.line
+            if self._listed and row.time:  # Without a time of day, the figures tell them apart.
+                key = row.time if len(row.when) > 10 else (row.time, row.head, row.discharge)
+            found[key] = self._joined(found[key], row) if key in found else row
+            if len(found) > MAX_GAUGINGS:
+                raise self._table.error(row.line, f"over {MAX_GAUGINGS:,} gaugings, the limit")
+        if not found:
+            raise self._table.error(self._table.line, "there are no gaugings below the headings")
+        return list(found.values())
+
+    def _joined(self, gauging: Gauging, row: Gauging) -> Gauging:
+        """A listing has a row for each running unit, and each repeats the station's total."""
+        if twice := gauging.speeds.keys() & row.speeds.keys():
+            cause = f"unit {twice.pop()} is already listed for the gauging at line {gauging.line}"
+            raise self._table.error(row.line, cause)
+        for name in ("head", "discharge"):
+            if math.isfinite(value := getattr(row, name)) and value != getattr(gauging, name):
+                raise self._table.error(
+                    row.line,
+                    f"its {name} differs from that of line {gauging.line}, at the same time; "
+                    "the rows of one gauging each give the stages and the station's total",
+                )
+        return replace(gauging, speeds=gauging.speeds | row.speeds)
+
+    def _rows(self) -> Iterator[Gauging]:
+        table, station = self._table, self._settings["station"]
+        zone = self._names.options.zone_for(self._settings)
+        conversions = {
+            name: self._names.conversion(
+                table.name, name, table.columns[name].heading, reading=False
+            )
+            for name in self._numbers
+            if name != "uncertainty"
+        }
+        ours, others, count = {plain(station["id"]), plain(station["id"] + " P")}, set(), 0
+        for line, time, numbers, cells in table.rows(self._numbers, timed=False):
+            if "station" in table.columns:
+                name = cells[table.columns["station"].position].strip()
+                if name and plain(name) not in ours:
+                    others.add(name)
+                    continue
+            values = dict(zip(self._numbers, numbers, strict=True))
+            for name, (scale, shift) in conversions.items():
+                values[name] = values[name] * scale + shift
+            stages = {name: values[name] for name in STAGES if name in values}
+            head = static_head(station, *stages.values()) if stages else values["head"]
+            count += 1
+            yield Gauging(
+                table.name,
+                line,
+                None if time is None else datetime.fromtimestamp(time, zone),
+                head,
+                values["discharge"],
+                self._speeds(line, values, cells),
+                stages,
+                self._uncertainty(line, values, conversions["discharge"].scale),
+                "curve" if self._is_curve else "gauging",
+            )
+        if others:
+            those = ", ".join(sorted(others)[:10])
+            if not count:
+                raise UserError(
+                    f"{table.name}: its gaugings are of {those}, not of {station['id']}"
+                )
+            log.warning("%s: the rows of %s are not used", table.name, those)
+
+    def _speeds(self, line: int, values: dict[str, float], cells: list[str]) -> dict[str, float]:
+        if self._wide:
+            speeds = {
+                name[6:]: values[name] for name in self._wide if values[name] not in (BLANK, 0)
+            }
+        else:
+            unit = self._unit or self._listed_unit(
+                line, cells[self._table.columns["unit"].position]
+            )
+            speeds = {unit: values.get("speed", 1.0)}
+        for unit, speed in speeds.items():
+            if speed == 1 and (self._is_curve or self._units[unit]["running"]):
+                rating = in_force(self._settings["rating"], unit, INFINITY)
+                speeds[unit] = rating["design_speed"] if rating else NAN
+        return speeds
+
+    def _listed_unit(self, line: int, cell: str) -> str:
+        text = cell.strip()
+        for unit in self._units:
+            if unit.lower() in (text.lower(), text.removesuffix(".0").lstrip("0")):
+                return str(unit)
+        raise self._table.error(line, f"there is no unit {text!r}; {suggestion(text, self._units)}")
+
+    def _uncertainty(self, line: int, values: dict[str, float], scale: float) -> float | None:
+        """It is given at 95 %, in percent unless its heading names a unit of flow."""
+        given = values.get("uncertainty", NAN)
+        if not math.isfinite(given):
+            return None
+        uom = self._table.columns["uncertainty"].heading.uom
+        percent = (
+            given if uom in (None, "%") else 100 * given * scale / (values["discharge"] or NAN)
+        )
+        if not 0.1 <= percent <= 100:
+            raise self._table.error(line, f"an uncertainty must be 0.1 to 100 %, not {percent:g} %")
+        return percent / 200

@@ -1,0 +1,163 @@
+"""A text file or a workbook as numbered rows of text cells."""
+
+import codecs
+import csv
+import shutil
+import tempfile
+import warnings
+import weakref
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from datetime import datetime, time, timedelta
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from pumpedge.errors import UserError
+
+Rows = Iterator[tuple[int, list[str]]]
+
+HEAD_ROWS = 200  # in which the headings must come
+MAX_LINE = 65536
+MAX_WORKBOOK_BYTES = 1 << 30  # unpacked
+SEPARATORS = ",;\t| "
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    """Digits are alike in all code pages. A wrong guess can only make a heading unknown."""
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("pumpedge.windows", _as_windows_text)
+
+
+class Sheet:
+    """One way to read a file: with one separator, or as one worksheet. `rows` starts afresh."""
+
+    def __init__(self, name: str, rows: Callable[[], Rows], separator: str | None) -> None:
+        self.name = name
+        self.rows = rows
+        self.separator = separator  # None for a worksheet
+
+    @cached_property
+    def head(self) -> list[tuple[int, list[str]]]:
+        return list(islice(self.rows(), HEAD_ROWS))
+
+
+class _Copy:
+    """A pipe's content, kept because a file may be read more than once."""
+
+    def __init__(self, path: Path) -> None:
+        with path.open("rb") as pipe, tempfile.NamedTemporaryFile(delete=False) as copy:
+            self._path = copy.name
+            weakref.finalize(self, Path(copy.name).unlink)
+            shutil.copyfileobj(pipe, copy)
+
+    def __fspath__(self) -> str:
+        return self._path
+
+
+def sheets(path: Path, worksheet: str | None) -> list[Sheet]:
+    source = _Copy(path) if path.is_fifo() else path
+    with open(source, "rb") as file:
+        start = file.read(4096)
+    if not start.strip():
+        raise UserError(f"{path}: the file is empty")
+    if start.startswith(b"PK\x03\x04"):
+        return _worksheets(str(path), source, worksheet)
+    encoding = _encoding(start)
+    if start.startswith(b"\xd0\xcf\x11\xe0") or "\0" in start.decode(encoding, "replace")[:200]:
+        raise UserError(f"{path}: neither text nor xlsx; save it as CSV or xlsx")
+    return [Sheet(str(path), partial(_text, str(path), source, encoding, s), s) for s in SEPARATORS]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    return "utf-8-sig"
+
+
+def _text(name: str, source: Path | _Copy, encoding: str, separator: str) -> Rows:
+    with open(source, encoding=encoding, errors="pumpedge.windows", newline="") as file:
+        lines: Iterator[str] = iter(partial(file.readline, MAX_LINE), "")
+        if separator == " ":
+            lines = map(str.strip, lines)
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
+        line = 1
+        try:
+            for cells in reader:
+                if reader.line_num > line and _swallows_rows(cells, separator):
+                    raise UserError(f"{name}: line {line}: a quotation mark is not closed")
+                yield line, cells
+                line = reader.line_num + 1
+        except csv.Error:
+            cause = f"a quotation mark is not closed, or the line is over {MAX_LINE} characters"
+            raise UserError(f"{name}: line {line}: {cause}") from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines is really the rows that follow a stray quotation mark."""
+    later = [line for cell in cells for line in cell.splitlines()[1:]]
+    return separator != " " and any(line.count(separator) >= len(cells) - 1 > 0 for line in later)
+
+
+def _workbook(file: Any) -> Any:
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        return load_workbook(file, read_only=True, data_only=True)
+
+
+def _worksheets(name: str, source: Path | _Copy, chosen: str | None) -> list[Sheet]:
+    try:
+        with open(source, "rb") as file:
+            if sum(part.file_size for part in zipfile.ZipFile(file).filelist) > MAX_WORKBOOK_BYTES:
+                raise UserError(f"{name}: over 1 GiB unpacked, the limit for xlsx; save it as CSV")
+            with closing(_workbook(file)) as book:
+                titles = [sheet.title for sheet in book.worksheets]
+    except (UserError, ImportError):
+        raise
+    except Exception:  # openpyxl lets the errors of zipfile and of the XML parser through.
+        raise UserError(f"{name}: damaged, or not an xlsx workbook") from None
+    wanted = [title for title in titles if chosen is None or title.lower() == chosen.lower()]
+    if not wanted:
+        raise UserError(f"{name}: no sheet is named {chosen!r}; it has {', '.join(titles)}")
+    return [Sheet(f"{name} [{t}]", partial(_cells, name, source, t), None) for t in wanted]
+
+
+def _cells(name: str, source: Path | _Copy, title: str) -> Rows:
+    with open(source, "rb") as file, closing(_workbook(file)) as book:
+        sheet = book[title]
+        sheet.reset_dimensions()  # Some programs write them wrong, which would cut rows off.
+        line = 0
+        try:
+            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                yield line, [_as_text(value) for value in values]
+        except Exception:
+            raise UserError(f"{name} [{title}]: damaged after line {line}") from None
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, datetime | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, float):
+        return f"{value:.16e}"  # which no decimal mark can make ambiguous
+    return "" if value is None else str(value)

@@ -1,0 +1,160 @@
+"""Logged readings through the agent's own core, into rows and into days."""
+
+import logging
+import time as clock
+from collections.abc import Iterator
+from functools import cache
+from typing import TextIO
+
+from pumpedge.core import Station, flags, uom
+from pumpedge.core.arrays import INFINITY
+from pumpedge.core.flags import ESTIMATED, GOOD, MISSING, QUALITY
+from pumpedge.core.hints import Table
+from pumpedge.core.station import COVERED, UNCOVERED, VOLUME
+from pumpedge.times import parse_zone
+from pumpedge_tools.files.alignment import MARKS, SPEED_HELD, Sample
+from pumpedge_tools.history import daily
+from pumpedge_tools.history.breakpoints import COLUMNS
+
+log = logging.getLogger(__name__)
+
+# These checks are set for polls a second apart, and a log has been aligned already.
+_LOGGED_STAGE = {"max_jump": None, "stuck_seconds": None, "hold_seconds": 0, "backup": None}
+
+
+@cache
+def _flag_names(mask: int, marks: int) -> tuple[str, ...]:
+    return (*flags.names(mask), *(name for bit, name in enumerate(MARKS) if marks >> bit & 1))
+
+
+def _quality(station: Station, marks: int) -> int:
+    """A stopped station is a good 0 whatever its stages, but not if its speeds are in doubt."""
+    if marks and station.quality == GOOD and (station.units.pumping or marks >= SPEED_HELD):
+        return ESTIMATED
+    return station.quality
+
+
+@cache
+def _time_of_day(milliseconds: int) -> str:
+    return clock.strftime("T%H:%M:", clock.gmtime(milliseconds // 1000))
+
+
+class Computation:
+    """One pass over a log. `max_gap` is the longest step that adds volume."""
+
+    def __init__(self, settings: Table, max_gap: float) -> None:
+        stages = {name: settings[name] | _LOGGED_STAGE for name in ("headwater", "tailwater")}
+        self.settings = settings
+        self.station = Station(settings | stages, max_gap)
+        self._max_gap = max_gap
+        self._rows = self._missing = self._reasons = self._gaps = 0
+
+    def steps(self, samples: Iterator[Sample]) -> Iterator[tuple[float, int]]:
+        """Steps `station`, and yields each sample's time and marks."""
+        station, step, previous = self.station, self.station.step, None
+        for time, values, marks in samples:
+            seconds = 0.0 if previous is None else time - previous
+            previous = time
+            step(values, seconds, time)
+            self._rows += 1
+            if station.quality == MISSING:
+                self._missing += 1
+                self._reasons |= station.flags
+            if seconds > self._max_gap:
+                self._gaps += 1
+            yield time, marks
+
+    def warn_of_gaps(self) -> None:
+        if self._missing:
+            reasons = " ".join(flags.names(self._reasons))
+            log.warning("%d of %d rows have no discharge (%s)", self._missing, self._rows, reasons)
+        if self._gaps:
+            log.warning("%d gaps between rows are longer than --max-gap", self._gaps)
+        if hours := self.station.totals.get(UNCOVERED) / 3600:
+            log.warning("%.2f hours are not covered, and add no volume", hours)
+
+    def write_rows(self, samples: Iterator[Sample], output: TextIO) -> None:
+        """This loop sets the speed of `flow`, so it formats each row in one go."""
+        station, units = self.station, self.station.units
+        flow, volume = (f"%.{uom.DIGITS[station.uom[key]]}f" for key in ("flow", "volume"))
+        output.write(",".join([*COLUMNS, *(f"discharge_{unit}" for unit in units.ids)]) + "\n")
+        cells = ["%s%s%06.3fZ", "%.3f,%.3f,%.3f", flow, volume, "%s", *[flow] * len(units.ids)]
+        layout, write = ",".join(cells) + "\n", output.write
+        headwater, tailwater, totals = station.headwater, station.tailwater, station.totals
+        today, date, state, words = None, "", None, ""
+        for time, marks in self.steps(samples):
+            day, milliseconds = divmod(round(time * 1000), 86_400_000)
+            if day != today:
+                today, date = day, clock.strftime("%Y-%m-%d", clock.gmtime(day * 86400))
+            now = _quality(station, marks) if marks else station.quality, station.flags, marks
+            if now != state:
+                state, words = now, f"{QUALITY[now[0]]},{' '.join(_flag_names(*now[1:]))}"
+            within_minute = milliseconds % 60_000
+            line = layout % (
+                date,
+                _time_of_day(milliseconds - within_minute),
+                within_minute / 1000,
+                headwater.value,
+                tailwater.value,
+                station.head,
+                station.discharge,
+                totals.get(VOLUME) * station.volume_scale,
+                words,
+                *units.discharge,
+            )
+            write(line.replace(",nan", ","))
+
+    def days(self, samples: Iterator[Sample]) -> list[daily.Day]:
+        return daily.days(self._points(samples), parse_zone(self.settings["station"]["time_zone"]))
+
+    def _points(self, samples: Iterator[Sample]) -> Iterator[daily.Point]:
+        """The totals on each side of every midnight. The rows between only add their flags."""
+        zone, station = parse_zone(self.settings["station"]["time_zone"]), self.station
+        day_end, ahead = -INFINITY, []  # `ahead` takes the points made before the core steps on.
+        number = mask = all_marks = worst = last_marks = 0
+        last_time: float | None = None
+
+        def point(time: float, quality: int, mask: int, marks: int) -> daily.Point:
+            nonlocal number
+            number += 1
+            units, size = station.units, uom.FLOW[station.uom["flow"]]
+            return daily.Point(
+                time,
+                "",
+                number,
+                station.totals.get(VOLUME) * size,
+                station.totals.get(COVERED),
+                {
+                    name: (units.volume.get(i) * size, units.run_seconds.get(i))
+                    for i, name in enumerate(units.ids)
+                },
+                QUALITY[quality],
+                _flag_names(mask, marks),
+            )
+
+        def close_day() -> None:
+            if last_time is not None:
+                ahead.append(point(last_time, worst, mask, all_marks))
+                ahead.append(
+                    point(last_time, _quality(station, last_marks), station.flags, last_marks)
+                )
+
+        def watched() -> Iterator[Sample]:
+            for sample in samples:
+                if sample[0] >= day_end:
+                    close_day()
+                yield sample
+            close_day()
+
+        for last_time, last_marks in self.steps(watched()):
+            quality = _quality(station, last_marks)
+            if last_time >= day_end:
+                yield from ahead
+                ahead.clear()
+                yield point(last_time, quality, station.flags, last_marks)
+                day_end, mask, all_marks, worst = daily.day_at(last_time, zone).end, 0, 0, GOOD
+            mask |= station.flags
+            all_marks |= last_marks
+            if quality == ESTIMATED:
+                worst = ESTIMATED
+        yield from ahead
