@@ -1,0 +1,117 @@
+"""Verification, against the District's reports."""
+
+import json
+
+import pytest
+
+from support import DATA, PUBLISHED, published
+
+G310 = DATA / "gaugings" / "G310.csv"
+MEAN_ABSOLUTE = {
+    "S5A": (15, 4.10),
+    "G310": (20, 2.46),
+    "S140": (16, 4.28),
+    "S331": (12, 3.80),
+    "S6": (9, 4.71),
+    "S7": (21, 4.71),
+    "S8": (28, 4.36),
+    "S9": (40, 5.74),
+}
+
+
+@pytest.fixture
+def verify(command):
+    return lambda *arguments: json.loads(command("verify", *arguments, "--json"))
+
+
+def test_g310s_verification_from_the_raw_listing(verify):
+    result = verify("G310", G310, "--as-of", "2004-01-01")
+    figures = [result[f"{key}_error_percent"] for key in ("min", "max", "mean", "mean_abs")]
+    assert figures == pytest.approx([-5.78, 28.45, 4.57, 6.78], abs=0.005)
+    assert result["mean_error_interval_percent"] == pytest.approx([0.22, 8.91], abs=0.005)
+    assert [within["count"] for within in result["within"].values()] == [15, 16, 17]
+    assert (result["count"], result["grade"], result["recalibration_due"]) == (22, "poor", True)
+
+
+@pytest.mark.parametrize("station", MEAN_ABSOLUTE)
+def test_the_mean_absolute_error_of_all_eight_stations(verify, station):
+    result = verify(
+        station, PUBLISHED / ("s9_gaugings.csv" if station == "S9" else "discharge.csv")
+    )
+    figures = result["count"], result["mean_abs_error_percent"]
+    assert figures == pytest.approx(MEAN_ABSOLUTE[station], abs=0.005)
+
+
+@pytest.mark.parametrize("day", ["2004-01-01", "2005-01-01"])
+def test_both_of_g310s_rejected_gaugings_are_pointed_out_and_kept(verify, day):
+    rows = verify("G310", G310, "--as-of", day)["gaugings"]
+    suspects = {row["time"][:16]: row["suspect"][0] for row in rows if row["suspect"]}
+    assert list(suspects) == ["2000-10-18T12:12", "2001-09-18T13:06"]
+    assert "logged at 720, but its design speed is 440" in suspects["2000-10-18T12:12"]
+    assert len(rows) == 22
+
+
+def test_gaugings_are_left_out_only_when_asked_or_when_nothing_pumped(
+    verify, command, write, caplog
+):
+    assert verify("S5A", DATA / "gaugings" / "S5A.csv")["count"] == 15
+    assert "line 45 (2003-01-02 08:30): no unit was pumping" in caplog.text
+    result = verify("G310", G310, "--exclude", "2000-10-18 12:12", "--exclude", "14")
+    assert (result["count"], result["grade"], result["recalibration_due"]) == (20, "good", False)
+    assert "no gauging starts" in command("verify", "G310", G310, "--exclude", "4", code=2)
+    path = write(G310.read_text().replace("1011", "M"))
+    assert "line 2: discharge is missing" in command("verify", "G310", path, code=2)
+    assert verify("G310", path, "--skip-incomplete")["count"] == 21
+
+
+def test_a_row_for_each_gauging_gives_what_the_listing_does(verify, write):
+    listed = verify("G310", G310)
+    lines = ["Date;Time;Head;Discharge (cfs);" + ";".join(f"Speed {i}" for i in range(1, 7))]
+    for row in listed["gaugings"]:
+        speeds = [row["speeds"].get(str(i), "") for i in range(1, 7)]
+        cells = [row["time"][:10], row["time"][11:16], row["head"], row["measured"], *speeds]
+        lines.append(";".join(map(str, cells)).replace(".", ","))
+    wide = verify("G310", write("\n".join(lines)))
+    assert wide | {"gaugings": None} == listed | {"gaugings": None}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("960,6,", "961,6,", "line 4: its discharge differs from that of line 3"),
+        ("960,6,", "960,3,", "line 4: unit 3 is already listed"),
+        ("960,6,", "960,7,", "line 4: there is no unit '7'"),
+        ("1011", "0", "line 2: a discharge of 0"),
+        ("G310_P", "S6_P", "are of S6_P, not of G310"),
+        (",Q,", ",Q (m3/s),", "--uom discharge=m3/s"),
+    ],
+)
+def test_a_listing_that_contradicts_itself_or_the_station(command, write, old, new, message):
+    assert message in command("verify", "G310", write(G310.read_text().replace(old, new)), code=2)
+
+
+def test_a_wearing_pump_shows_as_drift(verify, write):
+    lines = ["date,hw,tw,rpm,q"]
+    for year, row in enumerate(published("S5A")):
+        worn = float(row["q_case8_cfs"]) / (1 + 0.005 * year)
+        lines.append(f"{2000 + year}-06-01,{row['hw_ft']},{row['tw_ft']},{row['rpm']},{worn}")
+    result = verify("S5A", write("\n".join(lines)))
+    assert result["drift"]["percent_per_year"] == pytest.approx(0.5, abs=0.002)
+    assert "drifts by +0.50 % a year" in result["reasons"][-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("verify", "Grade: good"), ("calibrate", "[[rating]]")]
+)
+def test_the_report_is_one_page_that_needs_nothing_else(
+    command, write, browser, tmp_path, name, words
+):
+    path, page = write(G310.read_bytes(), "<b>$x$.csv"), tmp_path / "report.html"
+    command(name, "G310", path, "--exclude", "9", "--report", page)
+    browser.goto(page.as_uri())
+    text = browser.inner_text("body")
+    assert words in text
+    assert "<b>$x$.csv" in text
+    widths = browser.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert [width > 500 for width in widths] == [True] * 4
+    assert "must end in .html" in command(name, "G310", path, "--report", path, code=2)

@@ -1,0 +1,66 @@
+"""Fit Case 8 ratings to gaugings, to a maker's curve, or to both.
+
+It prints [[rating]] tables to paste into the station file, with the evidence as comments.
+
+Examples:
+  pumpedge calibrate G310 gaugings.csv --exclude "2000-10-18 12:12" --report G310.html
+  pumpedge calibrate S9 gaugings.csv --curve maker.csv --effective 2027-01-01
+"""
+
+import argparse
+import logging
+import sys
+import textwrap
+from datetime import datetime
+from pathlib import Path
+
+from pumpedge.arguments import add_json, add_station, iso_date
+from pumpedge.errors import UserError
+from pumpedge.station import load
+from pumpedge.times import parse_zone
+from pumpedge_tools.reports.document import Section, as_json, as_text, write_page
+from pumpedge_tools.reports.ratings import calibration_sections, gaugings_section, ratings_toml
+from pumpedge_tools.workbench.calibration import calibrate
+from pumpedge_tools.workbench.rating_set import RatingSet
+from pumpedge_tools.workbench.selection import add_gauging_arguments, select
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_station(parser)
+    parser.add_argument("files", metavar="FILE", nargs="*", type=Path, help="gaugings")
+    parser.add_argument(
+        "--curve", action="append", default=[], type=Path, metavar="FILE", help="a maker's curve"
+    )
+    parser.add_argument(
+        "--effective", type=iso_date, metavar="DATE", help="when they take effect (default: today)"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page")
+    add_json(parser)
+    add_gauging_arguments(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    if not (args.files or args.curve):
+        raise UserError("give a file of gaugings, or --curve")
+    present = RatingSet(load(args.station).settings)
+    station = present.settings["station"]
+    gaugings, left_out = select(args, present)
+    effective = args.effective or datetime.now(parse_zone(station["time_zone"])).date()
+    result = calibrate(gaugings, present, effective) | {"left_out": left_out}
+    sections, toml = calibration_sections(result), ratings_toml(result)
+    if args.report:
+        from pumpedge_tools.reports.plots import RatingPlots  # matplotlib is slow to import.
+
+        new = present.replaced(result["ratings"])
+        plots = RatingPlots(result, gaugings, new, present).sections()
+        page = [*sections[:3], *plots, Section("To paste", code=toml), *sections[3:]]
+        page.append(gaugings_section(result, station))
+        title = f"{station['id']}: rating calibration"
+        write_page(args.report, title, [*args.files, *args.curve], page)
+    if not sys.stdout.isatty():  # They would go unseen.
+        for warning in result["warnings"]:
+            log.warning("%s", warning)
+    comments = textwrap.indent(as_text(sections), "# ", lambda _: True).replace("# \n", "#\n")
+    print(as_json(result) if args.json else f"{comments}\n\n{toml}".rstrip())

@@ -1,0 +1,162 @@
+"""The results of `verify` and `calibrate`, in words and tables."""
+
+from datetime import UTC, date, datetime
+
+from pumpedge.core.hints import Table
+from pumpedge.station.writing import to_toml
+from pumpedge.times import parse_zone
+from pumpedge_tools.reports.document import Section, signed
+from pumpedge_tools.workbench.bands import span_text
+from pumpedge_tools.workbench.rating_set import RatingSet, group_name
+
+MAX_LISTED = 500  # rows of a table; --json has them all
+
+
+def _when(row: Table) -> str:
+    return (row["time"] or "")[:16].replace("T", " ").removesuffix(" 00:00")
+
+
+def _where(row: Table, rows: list[Table]) -> str:
+    one_file = rows[0]["file"] == rows[-1]["file"]
+    return str(row["line"]) if one_file else f"{row['file']}:{row['line']}"
+
+
+def _speeds(speeds: dict[str, float]) -> str:
+    units: dict[float, list[str]] = {}
+    for unit, speed in speeds.items():
+        units.setdefault(speed, []).append(unit)
+    return "; ".join(f"{', '.join(names)} at {speed:g}" for speed, names in units.items())
+
+
+def gaugings_section(result: Table, station: Table) -> Section:
+    rows, flow = result["gaugings"], station["flow_uom"]
+    if len(rows) > MAX_LISTED:
+        return Section("Gaugings", [f"There are {len(rows):,}; --json lists them."])
+    more = "leave_one_out_error_percent" in rows[0]
+    headings = ["line", "time", f"head, {station['length_uom']}", "units and speeds"]
+    table = [
+        [*headings, f"measured, {flow}", "computed", "error, %", *["leave-one-out"] * more, ""]
+    ]
+    for row in rows:
+        digits = 1 if row["measured"] >= 100 else 2 if row["measured"] >= 10 else 3
+        table.append(
+            [
+                _where(row, rows),
+                _when(row),
+                f"{row['head']:.2f}",
+                _speeds(row["speeds"]),
+                *(f"{row[key]:.{digits}f}" for key in ("measured", "computed")),
+                signed(row["error_percent"]),
+                *[signed(row.get("leave_one_out_error_percent"))] * more,
+                "suspect" * bool(row["suspect"]),
+            ]
+        )
+    return Section("Gaugings", rows=table, alignment="><><>>>" + ">" * more + "<")
+
+
+def doubt_sections(result: Table) -> list[Section]:
+    rows = result["gaugings"]
+    lines = [
+        f"Line {_where(row, rows)}{_when(row) and f' ({_when(row)})'}: {'; '.join(row['suspect'])}."
+        for row in rows
+        if row["suspect"]
+    ]
+    if len(lines) > 40:
+        lines[40:] = [f"And {len(lines) - 40} more; --json lists them."]
+    return [
+        Section("Suspect gaugings, which are all counted; --exclude leaves one out", lines),
+        Section("Left out", result["left_out"]),
+    ]
+
+
+def _ratings_section(ratings: RatingSet) -> Section:
+    zone, lines = parse_zone(ratings.settings["station"]["time_zone"]), []
+    for group, rating in ratings.groups.items():
+        words = f"For {group_name(group)}: Case {rating['case']}"
+        if rating["case"] == 8:
+            words += "".join(
+                f", {key} = {rating[key]:g}" for key in ("design_speed", "a", "b", "c")
+            )
+        if rating["effective"] is not None:
+            start = datetime.fromtimestamp(rating["effective"], UTC).astimezone(zone)
+            words += f", from {start:%Y-%m-%d}"
+        lines.append(words + ".")
+    return Section("Ratings", lines)
+
+
+def _summary_section(result: Table) -> Section:
+    interval, trend = result["mean_error_interval_percent"], result["drift"]
+    within = [
+        f"{n['count']} within {k} % ({n['percent']:.0f} %)" for k, n in result["within"].items()
+    ]
+    drift = "Drift is not assessed: that takes five dated gaugings, over a year or more."
+    if trend:
+        drift = (
+            f"Drift is {signed(trend['percent_per_year'])} % a year (95 % interval "
+            f"{' to '.join(map(signed, trend['interval']))}), which is "
+            f"{'' if trend['significant'] else 'not '}significant."
+        )
+    due = "is due: " + "; ".join(result["reasons"]) if result["reasons"] else "is not due"
+    return Section(
+        f"Grade: {result['grade']}",
+        [
+            f"Of {result['count']} gaugings: {', '.join(within)}.",
+            f"The mean error is {signed(result['mean_error_percent'])} %"
+            + (f" (95 % interval {' to '.join(map(signed, interval))})." if interval else "."),
+            f"Errors run from {signed(result['min_error_percent'])} to "
+            f"{signed(result['max_error_percent'])} %. Their mean absolute value is "
+            f"{result['mean_abs_error_percent']:.2f} %, and their RMS "
+            f"{result['rms_error_percent']:.2f} %.",
+            drift,
+            f"Recalibration {due}.",
+            *result["notes"],
+        ],
+    )
+
+
+def _band_section(result: Table, kind: str) -> Section:
+    rows = [["units", kind, "gaugings", "mean error, %", "mean absolute, %"]]
+    for band in result[f"by_{kind}"]:
+        errors = [signed(band.get(f"mean_{key}error_percent")) for key in ("", "abs_")]
+        place = [", ".join(band["units"]), span_text(band["band"]), str(band["count"])]
+        rows.append([*place, errors[0], errors[1].lstrip("+")])
+    return Section(f"Errors by {kind}", rows=rows, alignment="<<>>>")
+
+
+def verification_sections(result: Table, ratings: RatingSet) -> list[Section]:
+    return [
+        _summary_section(result),
+        _ratings_section(ratings),
+        *doubt_sections(result),
+        _band_section(result, "head"),
+        _band_section(result, "speed"),
+        gaugings_section(result, ratings.settings["station"]),
+    ]
+
+
+def ratings_toml(result: Table) -> str:
+    dated = [r | {"effective": date.fromisoformat(r["effective"])} for r in result["ratings"]]
+    return to_toml({"rating": dated})
+
+
+def calibration_sections(result: Table) -> list[Section]:
+    kinds = ("present", "fitted", "leave_one_out")
+    accuracy = [["units", "gaugings", "present rating", "new fit", "new fit, leave-one-out"]]
+    for part in [*result["groups"], *[result] * (len(result["groups"]) > 1)]:
+        errors = [
+            f"{part[kind]['mean_abs_error_percent']:.2f} / {part[kind]['rms_error_percent']:.2f}"
+            for kind in kinds
+        ]
+        accuracy.append(
+            [", ".join(part.get("units", ["all"])), str(part["fitted"]["count"]), *errors]
+        )
+    coefficients = [["units", "a", "b", "c"]]
+    for rating, group in zip(result["ratings"], result["groups"], strict=True):
+        cells = [f"{rating[key]:g} ± {group['standard_errors'][key]:.3g}" for key in "abc"]
+        coefficients.append([", ".join(rating["units"]), *cells])
+    return [
+        Section("Warnings", [f"{text[0].upper()}{text[1:]}." for text in result["warnings"]]),
+        Section("Mean absolute / RMS error, in percent", rows=accuracy, alignment="<>>>>"),
+        Section("Coefficients and their standard errors", rows=coefficients, alignment="<>>>"),
+        *doubt_sections(result),
+    ]

@@ -1,0 +1,165 @@
+"""New ratings from gaugings, with the evidence for them. The result is `calibrate --json`."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from pumpedge.core.hints import Table
+from pumpedge.errors import UserError
+from pumpedge_tools.files.gaugings import Gauging
+from pumpedge_tools.workbench.fit import Array, Problem, Solution
+from pumpedge_tools.workbench.rating_set import Group, RatingSet, group_name
+from pumpedge_tools.workbench.suspects import OVERSPEED, suspects
+from pumpedge_tools.workbench.verification import FEWEST_TO_CALIBRATE, accuracy, listing, t95
+
+FEWEST = 3  # gaugings, or points of a curve, for one fit
+MAX_FOLDS = 100  # With more gaugings than this, neighbours are left out together.
+
+# Standard errors beyond which the data have said little.
+LEVEL_LIMIT = 0.1  # of the log of the discharge
+DROOP_LIMIT = 0.5  # of the log of the droop
+EXPONENT_LIMIT = 0.35
+
+
+def _linked(gaugings: list[Gauging], ratings: RatingSet) -> list[list[Group]]:
+    """Groups that share a gauging are fitted together."""
+    clusters: list[set[Group]] = []
+    for own in {tuple(ratings.groups_in(gauging)) for gauging in gaugings}:
+        joined = set(own).union(*(cluster for cluster in clusters if cluster & set(own)))
+        clusters = [cluster for cluster in clusters if not cluster & joined] + [joined]
+    order = list(ratings.groups).index
+    return sorted((sorted(cluster, key=order) for cluster in clusters), key=lambda c: order(c[0]))
+
+
+def _outward(values: list[float], digits: int) -> list[float]:
+    scale = 10**digits
+    low, high = round(min(values) * scale, 6), round(max(values) * scale, 6)
+    return [math.floor(low) / scale, math.ceil(high) / scale]
+
+
+class _Fit:
+    """One cluster of groups, fitted, and tested on the gaugings that it was not shown."""
+
+    def __init__(self, gaugings: list[Gauging], groups: list[Group], present: RatingSet) -> None:
+        self.gaugings, self.groups, self._present = gaugings, groups, present
+        self.problem = problem = Problem(gaugings, groups, present)
+        self.solution: Solution = problem.solve()
+        self.from_field = not problem.on_curve.all()
+        # Where there are gaugings, a maker's curve is no evidence of accuracy.
+        self.judged = np.flatnonzero(problem.on_curve != self.from_field)
+        self.unseen = np.zeros(problem.count)  # each gauging's error under a fit without it
+        for fold in np.array_split(self.judged, min(len(self.judged), MAX_FOLDS)):
+            computed = problem.computed(problem.solve(fold, self.solution).x)
+            self.unseen[fold] = 100 * (computed / problem.measured - 1)[fold]
+
+    def own(self, group: Group) -> list[int]:
+        return [int(i) for i in self.judged if group in self._present.groups_in(self.gaugings[i])]
+
+    def rating(self, group: Group) -> Table:
+        coefficients = self.problem.coefficients(self.solution.x)[:, self.groups.index(group)]
+        present, own = self._present, self.own(group)
+        seen = [self.gaugings[i] for i in own] or self.gaugings
+        speeds = [n for g in seen for unit, n in present.pumping(g).items() if unit in group]
+        rating = {
+            "units": list(group),
+            "case": 8,
+            "design_speed": present.groups[group]["design_speed"],
+        }
+        rating |= {
+            key: float(f"{value:.6g}") for key, value in zip("abc", coefficients, strict=True)
+        }
+        if self.from_field and len(own) >= FEWEST:
+            spread = t95(len(own) - 1) * math.sqrt(np.mean(self.unseen[own] ** 2))
+            rating["uncertainty_percent"] = min(max(math.ceil(10 * spread) / 10, 0.1), 1000)
+        rating["head_range"] = _outward([present.head(gauging) for gauging in seen], 2)
+        speeds = [speed for speed in speeds if speed <= OVERSPEED * rating["design_speed"]]
+        rating["speed_range"] = _outward(speeds or [rating["design_speed"]], 1)
+        return rating
+
+    def covariance(self, group: Group) -> Array:
+        return self.problem.coefficient_covariance(self.solution, self.groups.index(group))
+
+    def doubts(self, group: Group) -> Iterator[str]:
+        first = 3 * self.groups.index(group)
+        level, droop, exponent = np.sqrt(np.diag(self.solution.covariance)[first : first + 3])
+        if level > LEVEL_LIMIT:
+            yield "the data do not determine the curve, nor even its level; gauge these units alone"
+        elif droop > DROOP_LIMIT:
+            yield (
+                "the data do not determine the curve: its slope is largely assumed, so trust it "
+                "only within head_range; gauge at other heads"
+            )
+        elif exponent > EXPONENT_LIMIT:
+            yield f"c is poorly determined (± {exponent:.2f}); gauge at other heads"
+        if not self.from_field:
+            yield "fitted to a maker's curve alone, so its uncertainty in the field is unknown"
+        elif (count := len(self.own(group))) < FEWEST_TO_CALIBRATE:
+            yield f"only {count} gaugings; a recalibration needs {FEWEST_TO_CALIBRATE} to 12"
+
+
+def _comparison(pairs: list[tuple[Gauging, float]], present: RatingSet, new: RatingSet) -> Table:
+    return {
+        "present": accuracy([present.error(gauging) for gauging, _ in pairs]),
+        "fitted": accuracy([new.error(gauging) for gauging, _ in pairs]),
+        "leave_one_out": accuracy([float(error) for _, error in pairs]),
+    }
+
+
+def _fits(gaugings: list[Gauging], present: RatingSet, warnings: list[str]) -> list[_Fit]:
+    fits = []
+    for groups in _linked(gaugings, present):
+        own = [gauging for gauging in gaugings if present.groups_in(gauging)[0] in groups]
+        if len(own) >= FEWEST:
+            fits.append(_Fit(own, groups, present))
+    if not fits:
+        raise UserError(
+            f"{gaugings[0].file}: the data do not determine a curve; "
+            f"it takes at least {FEWEST} gaugings of the same kind of unit"
+        )
+    for group in present.groups:
+        if not any(group in fit.groups for fit in fits):
+            warnings.append(f"{group_name(group)}: under {FEWEST} gaugings, so the rating stays")
+    return fits
+
+
+def calibrate(gaugings: list[Gauging], present: RatingSet, effective: date) -> Table:
+    """Every figure but leave-one-out comes from the ratings as they are printed."""
+    warnings: list[str] = []
+    fits = _fits(gaugings, present, warnings)
+    ratings = [fit.rating(group) for fit in fits for group in fit.groups]
+    new = present.replaced(ratings)
+    groups = []
+    for fit in fits:
+        for group in fit.groups:
+            covariance = fit.covariance(group)
+            pairs = [(fit.gaugings[i], fit.unseen[i]) for i in fit.own(group) or fit.judged]
+            figures = _comparison(pairs, present, new)
+            old, unseen = (
+                figures[key]["rms_error_percent"] for key in ("present", "leave_one_out")
+            )
+            doubts = list(fit.doubts(group))
+            if unseen >= old:
+                doubts.append(
+                    f"the new fit is no better than the present rating (RMS error {unseen:.2f} % "
+                    f"leave-one-out, against {old:.2f} %)"
+                )
+            warnings += [f"{group_name(group)}: {doubt}" for doubt in doubts]
+            errors = dict(zip("abc", np.sqrt(np.diag(covariance)).tolist(), strict=True))
+            spread = {"standard_errors": errors, "covariance": covariance.tolist()}
+            groups.append({"units": list(group), "better": unseen < old} | spread | figures)
+    judged = [(fit.gaugings[i], float(fit.unseen[i])) for fit in fits for i in fit.judged]
+    judged.sort(key=lambda pair: (pair[0].file, pair[0].line))
+    used, unseen_errors = [gauging for gauging, _ in judged], [error for _, error in judged]
+    rows = listing(used, new, suspects(used, unseen_errors, new))
+    for row, error in zip(rows, unseen_errors, strict=True):
+        row["leave_one_out_error_percent"] = error
+    return {
+        "station": present.settings["station"]["id"],
+        "ratings": [rating | {"effective": effective.isoformat()} for rating in ratings],
+        "warnings": warnings,
+        **_comparison(judged, present, new),
+        "groups": groups,
+        "gaugings": rows,
+    }

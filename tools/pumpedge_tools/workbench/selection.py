@@ -1,0 +1,89 @@
+"""Which gaugings a command works on. Each one that is left out is named, with the reason."""
+
+import argparse
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpedge.errors import UserError
+from pumpedge_tools.files.gaugings import Gauging, read_gaugings
+from pumpedge_tools.files.options import add_file_arguments, file_options
+from pumpedge_tools.workbench.rating_set import RatingSet
+
+log = logging.getLogger(__name__)
+
+FASTEST = 100  # times the design speed; beyond it a number is no speed at all
+LARGEST = 1e9
+
+
+class Selection(NamedTuple):
+    gaugings: list[Gauging]
+    left_out: list[str]
+
+
+def add_gauging_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="WHICH",
+        help="leave a gauging out, by LINE, FILE:LINE, or time as '2000-10-18 12:12'",
+    )
+    parser.add_argument(
+        "--skip-incomplete", action="store_true", help="leave out those that lack a value"
+    )
+    parser.add_argument("--unit", metavar="ID", help="the unit gauged, if a file does not say")
+    add_file_arguments(parser)
+
+
+def _labels(gauging: Gauging) -> set[str]:
+    files = (gauging.file, Path(gauging.file).name)
+    lines = {str(gauging.line), *(f"{file}:{gauging.line}" for file in files)}
+    return lines | {gauging.when, gauging.when[:10], gauging.when.replace(" ", "T")}
+
+
+def _fault(gauging: Gauging, ratings: RatingSet) -> str | None:
+    if gauging.lacks:
+        return f"{gauging.lacks} is missing"
+    if not 1 / LARGEST < gauging.discharge < LARGEST or abs(gauging.head) > LARGEST:
+        return f"a discharge of {gauging.discharge:g} at a head of {gauging.head:g} cannot be used"
+    for unit, speed in ratings.pumping(gauging).items():
+        if unit not in ratings.by_unit:
+            raise UserError(f"{gauging.place}: unit {unit} had no rating on the date given")
+        if not 1 / FASTEST < speed / ratings.by_unit[unit]["design_speed"] < FASTEST:
+            return f"unit {unit}'s speed of {speed:g} cannot be used"
+    return None
+
+
+def select(args: argparse.Namespace, ratings: RatingSet) -> Selection:
+    settings, options = ratings.settings, file_options(args)
+    gaugings = read_gaugings(args.files, settings, options, args.unit)
+    if curves := getattr(args, "curve", []):
+        points = read_gaugings(curves, settings, options, args.unit)
+        gaugings += [replace(point, source="curve") for point in points]
+    for word in args.exclude:
+        files = {gauging.file for gauging in gaugings if word and word in _labels(gauging)}
+        if not files:
+            raise UserError(f"--exclude {word}: no gauging starts at that line or has that time")
+        if word.isdigit() and len(files) > 1:
+            raise UserError(f"--exclude {word}: several files have that line; give FILE:LINE")
+    chosen, left_out = [], []
+    for gauging in gaugings:
+        if _labels(gauging) & set(args.exclude):
+            reason = "as asked"
+        elif not ratings.pumping(gauging) and "speed" not in (gauging.lacks or ""):
+            reason = "no unit was pumping"
+        elif fault := _fault(gauging, ratings):
+            if not args.skip_incomplete:
+                cure = f"mend it, or give --exclude {gauging.line} or --skip-incomplete"
+                raise UserError(f"{gauging.place}: {fault}; {cure}")
+            reason = fault
+        else:
+            chosen.append(gauging)
+            continue
+        left_out.append(f"{gauging.place}{gauging.when and f' ({gauging.when})'}: {reason}")
+        log.warning("left out %s", left_out[-1])
+    if not chosen:
+        raise UserError(f"{gaugings[0].file}: no gauging is left to work with")
+    return Selection(chosen, left_out)
