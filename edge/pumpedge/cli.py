@@ -12,7 +12,7 @@ import sys
 from typing import NamedTuple
 
 from pumpedge import __version__
-from pumpedge.errors import UserError
+from pumpedge.errors import UserError, missing_extra
 
 
 class Command(NamedTuple):
@@ -28,6 +28,7 @@ COMMANDS = {
     "probe": Command("pumpedge.commands.probe", "read every input once, and diagnose the bus"),
     "status": Command("pumpedge.commands.status", "show the latest record, backlog and health"),
     "export": Command("pumpedge_tools.commands.export", "print stored records as CSV"),
+    "collect": Command("pumpedge_tools.commands.collect", "archive all stations", "page"),
     "flow": Command("pumpedge_tools.commands.flow", "compute discharge from logs", "workbench"),
     "verify": Command("pumpedge_tools.commands.verify", "grade a rating by gaugings", "workbench"),
     "calibrate": Command("pumpedge_tools.commands.calibrate", "fit new ratings", "workbench"),
@@ -72,13 +73,6 @@ def _run(name: str, arguments: list[str]) -> int:
         if command.extra is None or str(error.name).startswith("pumpedge"):
             raise
         raise UserError(missing_extra(command.extra, error)) from None
-
-
-def missing_extra(extra: str, error: ModuleNotFoundError) -> str:
-    return (
-        f"this needs the extra pumpedge[{extra}] ({error.name} is missing); "
-        f"in a checkout, run: pip install '.[{extra}]'"
-    )
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -50,6 +50,9 @@ class Process:
                     process_group=0,
                 )
 
+    def send(self, number: signal.Signals) -> None:
+        os.kill(self.pid, number)
+
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int | None:
         """Returns the exit code."""
         if self._child is None:
@@ -83,6 +86,13 @@ def embedded_broker(folder: Path) -> Server:
     port = free_port()
     command = [sys.executable, "-m", "pumpedge_sim.embedded_broker", str(port)]
     return Server(command, folder / "broker.log", port)
+
+
+def collector(folder: Path, broker: Address, archive: str | Path, *options: str) -> Server:
+    """`pumpedge collect`, with its page at `address`."""
+    port = free_port()
+    places = ["--broker", str(broker), "--archive", archive, "--http", f"{HOST}:{port}"]
+    return Server([*PUMPEDGE, "collect", *places, *options], folder / f"collect-{port}.log", port)
 
 
 class Mosquitto(Server):

@@ -64,6 +64,8 @@ class Rig:
         document["mqtt"] = {key: settings["mqtt"][key] for key in kept}
         if self.telemetry:
             document["mqtt"].update(self.telemetry.address._asdict())
+        document.get("sparkplug", {}).pop("mqtt", None)
+        document.get("modbus_server", {}).pop("host", None)
         station = settings["station"]["id"]
         document.setdefault("record", {})["journal"] = f"{station}.journal"
         self.path = folder / f"{station}.toml"

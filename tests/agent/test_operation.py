@@ -28,14 +28,14 @@ def test_sighup_reloads_and_a_bad_file_changes_nothing(rig, heard):
     old = after_now(heard, lambda r: r["volume"] > 0)
     rig.document["rating"][0]["b"] = 1.46
     rig.write()
-    os.kill(rig.gateway.pid, signal.SIGHUP)
+    rig.gateway.send(signal.SIGHUP)
     wait_for(lambda: "reload refused" in rig.gateway.output())
     assert after_now(heard)["config"] == old["config"]
 
     rig.document["rating"][0].update(b=-1.46, a=995)
     rig.document["mqtt"]["prefix"] = "district/east"
     rig.write()
-    os.kill(rig.gateway.pid, signal.SIGHUP)
+    rig.gateway.send(signal.SIGHUP)
     new = after_now(heard, lambda r: r["config"] != old["config"] and r["discharge"])
     assert new["discharge"] / 6 == pytest.approx(Q + 100 * 700 / 714, abs=0.05)
     assert new["stream"] == old["stream"]
@@ -136,7 +136,7 @@ def test_systemd_hears_ready_watchdog_and_stopping(make_rig, broker):
         }
         rig.gateway.start()
         assert [systemd.recv(64) for _ in range(4)] == [b"READY=1"] + [b"WATCHDOG=1"] * 3
-        os.kill(rig.gateway.pid, signal.SIGTERM)
+        rig.gateway.send(signal.SIGTERM)
         assert wait_for(lambda: systemd.recv(64) == b"STOPPING=1")
 
 

@@ -12,27 +12,17 @@ from pumpedge import __version__
 from pumpedge.agent.health import HealthFile
 from pumpedge.agent.measuring import Measuring
 from pumpedge.agent.systemd import Systemd
+from pumpedge.agent.uplinks import Uplinks, access_for
 from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
 from pumpedge.journal import Journal
-from pumpedge.station import StationFile, load
-from pumpedge.station.schema import BadSetting
-from pumpedge.uplinks.access import Access
-from pumpedge.uplinks.mqtt import MqttUplink
-from pumpedge.uplinks.uplink import Uplink
+from pumpedge.station import load
 
 log = logging.getLogger(__name__)
 
 UPKEEP_SECONDS = 1.0  # the longest sleep between looks at the uplinks
 GOODBYE_SECONDS = 2.5
 EARLIER_STREAMS = 16  # listed in a status
-
-
-def access_for(file: StationFile) -> Access:
-    try:
-        return Access(file.settings["mqtt"], file.folder)
-    except BadSetting as error:
-        raise UserError(f"{file.path}: {error}") from None
 
 
 class Agent:
@@ -52,24 +42,14 @@ class Agent:
         )
         self._health = HealthFile(file.journal)
         self._measuring = Measuring(file, self._journal)
-        self._uplinks: dict[str, Uplink] = {}
-        self._start_uplinks(access)
+        self._uplinks = Uplinks(self._journal, self._status)
+        self._uplinks.configure(file.settings, access)
 
     def _on_signal(self, number: int, _frame: FrameType | None) -> None:
         if number == signal.SIGHUP:
             self._reloading = True
         else:
             self._stopping = True
-
-    def _start_uplinks(self, access: Access) -> None:
-        settings, old = self._file.settings, self._uplinks
-        self._mqtt = MqttUplink(settings, access, self._journal, self._status)
-        uplinks: list[Uplink] = [self._mqtt]
-        self._uplinks = {uplink.name: uplink for uplink in uplinks}
-        for uplink in old.values():
-            uplink.stop()
-        for name, uplink in self._uplinks.items():
-            uplink.start(after=old.get(name))
 
     def run(self) -> None:
         settings = self._file.settings
@@ -99,8 +79,7 @@ class Agent:
                 health = self._measuring.poller.health
                 recorded = self._measuring.poll(due + period, self._go_on)
                 if recorded or health is not self._measuring.poller.health:
-                    for uplink in self._uplinks.values():
-                        uplink.wake()
+                    self._uplinks.wake()
                 # Polls keep to one grid. After an overrun the next is at once, with no burst.
                 due += period * max(1, math.floor((time.monotonic() - due) / period))
             self._upkeep()
@@ -113,22 +92,21 @@ class Agent:
         return not self._stopping
 
     def _upkeep(self) -> None:
-        for uplink in self._uplinks.values():
-            uplink.watch()
-        journal = self._journal
+        self._uplinks.watch()
+        journal, mqtt = self._journal, self._uplinks.mqtt
         # The newest record is on its way, and is no backlog while the broker is there.
         backlog = journal.backlog
-        if backlog == 1 and self._mqtt.state.startswith("connected") and not self._mqtt.refusal:
+        if backlog == 1 and mqtt.state.startswith("connected") and not mqtt.refusal:
             backlog = 0
-        states = {name: uplink.state for name, uplink in self._uplinks.items()}
+        states = {name: uplink.state for name, uplink in self._uplinks.running.items()}
         self._health.write(self._condition() | {"backlog": backlog, "uplinks": states})
 
     def _condition(self) -> Table:
         return {
             "dropped": self._journal.dropped,
             "journal": self._journal.trouble or "ok",
-            "broker": self._mqtt.refusal or "ok",
-            "thread_restarts": sum(uplink.restarts for uplink in self._uplinks.values()),
+            "broker": self._uplinks.mqtt.refusal or "ok",
+            "thread_restarts": sum(uplink.restarts for uplink in self._uplinks.running.values()),
             "devices": self._measuring.poller.health,
         }
 
@@ -163,23 +141,13 @@ class Agent:
         self._journal.max_megabytes = new.settings["record"]["max_megabytes"]
         if new.settings != old.settings:
             self._measuring.reconfigure(new)
-        # A certificate or a password can change while the name of its file stays.
-        if access.tls or access.password or _uplink_settings(new) != _uplink_settings(old):
-            self._start_uplinks(access)
+        self._uplinks.configure(new.settings, access)
         log.info("reloaded %s: config %s", new.path, new.settings["config"])
 
     def _shut_down(self) -> None:
         self._systemd.notify("STOPPING=1")
         self._measuring.close()
-        for uplink in self._uplinks.values():
-            uplink.stop()
-        deadline = time.monotonic() + GOODBYE_SECONDS
-        for uplink in self._uplinks.values():
-            uplink.finish(max(0.0, deadline - time.monotonic()))
+        self._uplinks.stop(GOODBYE_SECONDS)
         self._journal.close()
         self._health.close()
         log.info("stopped with %d records undelivered", self._journal.backlog)
-
-
-def _uplink_settings(file: StationFile) -> list[Table]:
-    return [file.settings["mqtt"]]

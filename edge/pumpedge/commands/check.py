@@ -8,7 +8,7 @@ import argparse
 import json
 import sys
 
-from pumpedge.agent.loop import access_for
+from pumpedge.agent.uplinks import access_for
 from pumpedge.arguments import add_station
 from pumpedge.bus.plan import plan
 from pumpedge.station import load
@@ -23,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     file = load(args.station)
-    settings, access = file.settings, access_for(file)
-    if access.password and not access.tls:
+    settings, accesses = file.settings, access_for(file)
+    access = accesses["mqtt"]
+    if any(one.password and not one.tls for one in accesses.values()):
         print("warning: without tls = true the password travels in plain text", file=sys.stderr)
     if args.json:
         print(json.dumps(settings, indent=2))

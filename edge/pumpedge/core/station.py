@@ -58,6 +58,11 @@ class Station:
         self.quality, self.flags = MISSING, 0
         self._breakpoints = Breakpoints(settings, self.units)
         self._steps = 0
+        self._sampler = None
+        if settings["sampling"]:
+            from .sampling import Sampler  # An option that is off costs no memory.
+
+            self._sampler = Sampler(settings["sampling"]["volume"])
 
     def step(self, readings: Readings, seconds: float, time: float, raised: int = 0) -> None:
         """Take one poll.
@@ -95,6 +100,8 @@ class Station:
         if counted and self.quality != MISSING:
             totals[VOLUME] += added + corrected
             totals[COVERED] += seconds
+            if self._sampler:
+                self._sampler.add((added + corrected) * self.volume_scale)
         else:
             totals[UNCOVERED] += seconds
         self.discharge = sum(units.discharge)
@@ -110,7 +117,7 @@ class Station:
 
     def due(self) -> bool:
         """Whether the last step should be recorded."""
-        return self._breakpoints.due(self.flags)
+        return self._breakpoints.due(self.flags) or bool(self._sampler and self._sampler.due())
 
     def record(self) -> Table:
         """The last step as a record, less `stream`, `seq` and `time`, which are the caller's."""
@@ -146,6 +153,8 @@ class Station:
                 "flags": flags.names(units.flags[i]),
             }
         self._add_uncertainty(record)
+        if self._sampler:
+            self._sampler.write(record)
         return record
 
     def _add_uncertainty(self, record: Table) -> None:
@@ -165,6 +174,8 @@ class Station:
         self.totals.set(VOLUME, record["volume"] * scale)
         self.totals.set(COVERED, record["covered_seconds"])
         self.totals.set(UNCOVERED, record["uncovered_seconds"])
+        if self._sampler:
+            self._sampler.restore(record, scale * self.volume_scale)
         for i, name in enumerate(self.units.ids):
             if name in record["units"]:
                 self.units.volume.set(i, record["units"][name]["volume"] * scale)

@@ -18,6 +18,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
+from time import monotonic
 from typing import Any, NamedTuple
 
 from pumpedge.core.hints import Table
@@ -42,6 +43,7 @@ class Entry(NamedTuple):
     row_id: int
     payload: str
     record: Table
+    made_at: float  # by the monotonic clock
 
 
 def owed_in(notes: Table, first: int, last: int) -> Ranges:
@@ -169,7 +171,7 @@ class Journal:
         row_id, stream = self.last_id + 1, self._streams[-1]
         head = {"v": None, "station": None, "stream": stream.name, "seq": row_id - stream.base}
         whole = head | {"time": time} | record
-        return Entry(row_id, to_json(whole), whole)
+        return Entry(row_id, to_json(whole), whole, monotonic())
 
     def _keep_waiting(self, entry: Entry) -> None:
         self._waiting.append(entry[:2])

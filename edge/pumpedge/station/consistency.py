@@ -31,7 +31,9 @@ def settings_from(document: Table) -> Table:
     _check_overlaps(settings)
     _complete_stages(settings)
     _complete_ratings(settings)
-    complete_mqtt(settings["mqtt"])
+    complete_mqtt(settings["mqtt"], "mqtt")
+    if settings["sparkplug"] and settings["sparkplug"]["mqtt"]:
+        complete_mqtt(settings["sparkplug"]["mqtt"], "sparkplug", "mqtt")
     record = settings["record"]
     record["journal"] = record["journal"] or f"{settings['station']['id']}.journal"
     settings["config"] = _fingerprint(settings)
@@ -167,23 +169,33 @@ def _complete_ratings(settings: Table) -> None:
             raise BadSetting(f"unit {name} has no rating; list it in a [[rating]]", "unit", i)
 
 
-def complete_mqtt(mqtt: Table) -> None:
+def complete_mqtt(mqtt: Table, *place: str) -> None:
     del mqtt["password"]  # The key exists only to be refused.
     certificates = mqtt["ca_file"] or mqtt["cert_file"] or mqtt["key_file"]
     if mqtt["tls"] is False and certificates:
-        raise BadSetting("is false, but a certificate file is given", "mqtt", "tls")
+        raise BadSetting("is false, but a certificate file is given", *place, "tls")
     if mqtt["tls"] is None:
         mqtt["tls"] = bool(certificates) or mqtt["port"] == 8883
     mqtt["port"] = mqtt["port"] or (8883 if mqtt["tls"] else 1883)
     if mqtt["key_file"] and not mqtt["cert_file"]:
-        raise BadSetting("is required with key_file", "mqtt", "cert_file")
+        raise BadSetting("is required with key_file", *place, "cert_file")
     if mqtt["password_file"] and mqtt["password_env"]:
-        raise BadSetting("takes password_file or password_env, not both", "mqtt")
+        raise BadSetting("takes password_file or password_env, not both", *place)
     if (mqtt["password_file"] or mqtt["password_env"]) and not mqtt["username"]:
-        raise BadSetting("is required with a password", "mqtt", "username")
+        raise BadSetting("is required with a password", *place, "username")
+
+
+def _without_unset(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _without_unset(item) for key, item in value.items() if item is not None}
+    return list(map(_without_unset, value)) if isinstance(value, list) else value
 
 
 def _fingerprint(settings: Table) -> str:
-    """Identifies the settings that bear on the numbers: not the ports, brokers or storage."""
-    measuring = {k: v for k, v in settings.items() if k not in ("bus", "record", "mqtt")}
+    """Identifies the settings that bear on the numbers: not the ports, brokers or storage.
+
+    Keys that are not set are left out, so that a release with new ones keeps the fingerprint.
+    """
+    others = ("bus", "record", "mqtt", "sparkplug", "modbus_server")
+    measuring = _without_unset({k: v for k, v in settings.items() if k not in others})
     return hashlib.sha256(json.dumps(measuring, sort_keys=True).encode()).hexdigest()[:6]

@@ -179,7 +179,7 @@ COEFFICIENTS: dict[int, Keys] = {
 }
 
 
-def _rating(value: Any) -> Table:
+def any_rating(value: Any) -> Table:
     case = value.get("case", 8) if isinstance(value, dict) else 8
     if type(case) is not int or case not in COEFFICIENTS:
         known = ", ".join(map(str, sorted(COEFFICIENTS)))
@@ -215,13 +215,27 @@ MQTT: Keys = {
     "password": (_no_secret, None),
 }
 
+SAMPLING: Keys = {"volume": (number(1e-4), REQUIRED)}
+
+SPARKPLUG: Keys = {
+    "group": (identifier, REQUIRED),
+    "node": (identifier, None),
+    "primary_host": (identifier, None),
+    "mqtt": (table(MQTT), None),
+}
+
+MODBUS_SERVER: Keys = {"host": (_host, "127.0.0.1"), "port": (_PORT, 5020)}
+
 FILE: Keys = {
     "station": (table(STATION), REQUIRED),
     "bus": (named(table(BUS), 8), REQUIRED),
     "headwater": (table(STAGE), REQUIRED),
     "tailwater": (table(STAGE), REQUIRED),
     "unit": (list_of(table(UNIT), 1, MAX_UNITS), REQUIRED),
-    "rating": (list_of(_rating, 0, 256), []),
+    "rating": (list_of(any_rating, 0, 256), []),
     "record": (table(RECORD), {}),
+    "sampling": (table(SAMPLING), None),
     "mqtt": (table(MQTT), {}),
+    "sparkplug": (table(SPARKPLUG), None),
+    "modbus_server": (table(MODBUS_SERVER), None),
 }

@@ -53,7 +53,8 @@ class Identity(NamedTuple):
     """Who connects. With `session_seconds` the broker keeps messages that are not yet confirmed."""
 
     client_id: str
-    will: Callable[[], Will] | None = None  # called for each CONNECT packet
+    will: Callable[[], Will] | None = None  # called for each try
+    on_connect_sent: Callable[[], None] | None = None
     session_seconds: int = 0
     receive_maximum: int = WINDOW
 
@@ -118,6 +119,8 @@ class Connection:
             raise LinkError(f"TLS failed: {error.reason}") from None
         except (OSError, UnicodeError) as error:
             raise LinkError(getattr(error, "strerror", None) or str(error)) from None
+        if identity.on_connect_sent:
+            identity.on_connect_sent()
         self._heard_at, self.unacknowledged = time.monotonic(), 1
         try:
             while self._answer is None:

@@ -8,7 +8,7 @@ import time
 from abc import ABC, abstractmethod
 
 from pumpedge.uplinks.access import Access
-from pumpedge.uplinks.connection import Connection, Identity, LinkError
+from pumpedge.uplinks.connection import WINDOW, Connection, Identity, LinkError
 from pumpedge.uplinks.dialer import Dialer
 
 log = logging.getLogger(__name__)
@@ -62,6 +62,10 @@ class Uplink(ABC):
         with contextlib.suppress(BlockingIOError):  # It has plenty of wake-ups waiting.
             os.write(self._wake_write, b".")
 
+    def clear_wake(self) -> None:
+        """Call it only when `_wake_read` is readable."""
+        os.read(self._wake_read, 4096)
+
     def stop(self) -> None:
         self.stopping.set()
         self.wake()
@@ -101,10 +105,10 @@ class BrokerUplink(Uplink):
     def staying(self) -> bool:
         return not self.stopping.is_set() and time.monotonic() < self._leave_at
 
-    def wait(self, connection: Connection, seconds: float) -> None:
+    def wait(self, connection: Connection, seconds: float, most: int = WINDOW) -> None:
         """Exchange packets, and wait up to `seconds` for the broker or a new record."""
-        if connection.exchange(min(seconds, self._access.keepalive / 4), self._wake_read):
-            os.read(self._wake_read, 4096)
+        if connection.exchange(min(seconds, self._access.keepalive / 4), self._wake_read, most):
+            self.clear_wake()
 
     def run(self) -> None:
         tries = 0

@@ -1,0 +1,15 @@
+"""Questions that the readers of a record ask of it."""
+
+from pumpedge.core.hints import Table
+
+
+def is_pumping(unit: Table) -> bool | None:
+    """Whether a unit is above its no-flow speed. None when its speed is unknown."""
+    if unit["discharge"] is None:
+        return None if unit["speed"] is None else True
+    return bool(unit["discharge"]) or "shut_off" in unit.get("flags", ())
+
+
+def stale_after(poll_seconds: float, max_interval_seconds: float) -> float:
+    """The age, in seconds, past which a newer record is overdue."""
+    return 2 * max(poll_seconds, max_interval_seconds) + 10

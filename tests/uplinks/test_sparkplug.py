@@ -1,0 +1,184 @@
+"""The edge node against Mosquitto, with every payload read by an independent decoder."""
+
+import json
+import signal
+import subprocess
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pumpedge.uplinks.sparkplug.payload import asks_for_rebirth
+from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.processes import Mosquitto
+from support import ROOT, Q, quick
+
+
+class Host:
+    """What a host application hears, as (kind, payload) with the metrics by name."""
+
+    def __init__(self, subscriber, codec):
+        self.subscriber, self._codec, self._read, self._heard = subscriber, codec, 0, []
+
+    def convert(self, line):
+        print(line, file=self._codec.stdin, flush=True)
+        return self._codec.stdout.readline()
+
+    def heard(self, *kinds):
+        for message in self.subscriber.messages[self._read :]:
+            self._read += 1
+            if (kind := message.topic.split("/")[2]) in ("NBIRTH", "NDATA", "NDEATH"):
+                assert message.topic == f"spBv1.0/Pumps/{kind}/S5A"
+                payload = json.loads(self.convert(message.payload.hex()))
+                payload["metrics"] = {metric["name"]: metric for metric in payload["metrics"]}
+                self._heard.append(payload | {"kind": kind})
+        return [payload for payload in self._heard if payload["kind"] in kinds]
+
+    def values(self, name, *kinds):
+        return [p["metrics"][name]["value"] for p in self.heard(*kinds) if name in p["metrics"]]
+
+    def seqs(self):
+        return set(self.values("Record/Seq", "NBIRTH", "NDATA"))
+
+    def state(self, online, timestamp):
+        state = json.dumps({"online": online, "timestamp": timestamp})
+        self.subscriber.client.publish("spBv1.0/STATE/scada", state, 1, True).wait_for_publish()
+
+    def command(self, name, value):
+        metrics = [{"name": name, "type": "Boolean", "value": value}]
+        message = bytes.fromhex(self.convert(json.dumps({"timestamp": 1, "metrics": metrics})))
+        self.subscriber.client.publish("spBv1.0/Pumps/NCMD/S5A", message)
+
+    def await_more_data(self, count=5):
+        wanted = len(self.heard("NDATA")) + count
+        wait_for(lambda: len(self.heard("NDATA")) >= wanted)
+
+
+@pytest.fixture
+def listen(subscribe):
+    command = ["node", ROOT / "tests/node/sparkplug.mjs"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as codec:
+        yield lambda address=None: Host(subscribe("spBv1.0/#", address=address), codec)
+
+
+@pytest.fixture
+def start(make_rig, broker):
+    def start(**keys):
+        rig = make_rig(
+            quick(sparkplug={"group": "Pumps"} | keys, mqtt={"timeout_seconds": 2}), broker
+        )
+        rig.gateway.start()
+        return rig
+
+    return start
+
+
+def test_birth_data_quality_rebirth_and_death(listen, start):
+    host, rig = listen(), start()
+    birth = wait_for(lambda: host.heard("NBIRTH"))[0]
+    metrics = birth["metrics"]
+    assert (birth["seq"], metrics["bdSeq"]["type"], metrics["bdSeq"]["value"]) == (0, "Int64", 0)
+    assert metrics["Node Control/Rebirth"]["value"] is False
+    assert metrics["Discharge"]["properties"]["engUnit"] == {"type": "String", "value": "cfs"}
+    assert all(metric["timestamp"] > 1.7e12 for metric in metrics.values())
+    wait_for(
+        lambda: pytest.approx(Q, abs=0.05) in host.values("Units/1/Discharge", "NBIRTH", "NDATA")
+    )
+
+    def qualities():
+        found = [p["metrics"].get("Discharge") for p in host.heard("NDATA")]
+        return {(m["properties"]["Quality"]["value"], m["value"] is None) for m in found if m}
+
+    rig.inject("no_value", "headwater")
+    wait_for(lambda: (500, False) in qualities())
+    rig.inject("no_value", "speed_1")
+    wait_for(lambda: (0, True) in qualities())
+
+    host.command("Discharge", True)
+    host.command("Node Control/Rebirth", False)
+    host.subscriber.client.publish("spBv1.0/Pumps/NCMD/S5A", b"\xff\xff")
+    wait_for(lambda: len(host.heard("NDATA")) > 260)
+    assert len(host.heard("NBIRTH")) == 1
+    host.command("Node Control/Rebirth", True)
+    wait_for(lambda: host.values("bdSeq", "NBIRTH") == [0, 0])
+    expected = 0
+    for payload in host.heard("NBIRTH", "NDATA"):
+        expected = 0 if payload["kind"] == "NBIRTH" else (expected + 1) % 256
+        assert payload["seq"] == expected
+        assert payload["metrics"].keys() <= metrics.keys()
+
+    assert rig.gateway.stop() == 0
+    assert "seq" not in wait_for(lambda: host.heard("NDEATH"))[0]
+    assert set(host.values("bdSeq", "NDEATH")) == {0}
+
+
+@pytest.mark.parametrize("fault", ["refused", "silent", "kill"])
+def test_the_backlog_follows_a_new_birth_as_historical_metrics(listen, start, fault):
+    host, rig = listen(), start()
+    host.await_more_data()
+    rig.inject("refused" if fault == "kill" else fault)
+    made = len(rig.gateway.committed()) + 50
+    wait_for(lambda: len(rig.gateway.committed()) > made)
+    if fault == "kill":
+        rig.gateway.kill()
+        rig.gateway.start()
+    rig.clear("refused" if fault == "kill" else fault)
+    wait_for(lambda: host.seqs() >= set(range(1, made)))
+    first, *_, last = host.values("bdSeq", "NBIRTH")
+    # A try that is refused sends no CONNECT, but one may get in as the link goes down.
+    assert first < last <= first + (9 if fault == "silent" else 2)
+    assert host.values("bdSeq", "NDEATH")[0] == first
+    records = {r["seq"]: r for r in map(json.loads, rig.gateway.committed().values())}
+    old = [
+        p["metrics"] for p in host.heard("NDATA") if p["metrics"]["Record/Seq"].get("isHistorical")
+    ]
+    assert len(old) >= 45
+    for metrics in old:
+        assert all(metric["isHistorical"] for metric in metrics.values())
+        assert metrics["Volume"]["value"] == records[metrics["Record/Seq"]["value"]]["volume"]
+
+
+def test_it_follows_the_primary_host(listen, start):
+    host, rig = listen(), start(primary_host="scada")
+    wait_for(lambda: "waiting for the primary host" in rig.gateway.output())
+    wait_for(lambda: len(rig.gateway.committed()) > 10)
+    assert host.heard("NBIRTH", "NDATA") == []
+    host.state(True, 1000)
+    wait_for(lambda: 1 in host.seqs())
+    host.state(False, 999)  # the will of an earlier session
+    host.await_more_data(10)
+    assert host.heard("NDEATH") == []
+    host.state(False, 1000)
+    wait_for(lambda: host.heard("NDEATH"))
+    made = len(rig.gateway.committed()) + 20
+    wait_for(lambda: len(rig.gateway.committed()) > made)
+    assert max(host.seqs()) < made
+    host.state(True, 2000)
+    wait_for(lambda: host.seqs() >= set(range(1, made)))
+
+
+def test_it_walks_to_the_broker_that_has_the_host(listen, start, broker, tmp_path, cleanup):
+    other = Mosquitto(tmp_path)
+    cleanup(other.stop)
+    other.start()
+    here, there, rig = listen(), listen(other.address), start(primary_host="scada")
+    there.state(True, 1)
+    wait_for(lambda: "waiting for the primary host" in rig.gateway.output())
+    rig.document["sparkplug"]["mqtt"] = broker.address._asdict() | {
+        "fallback": [str(other.address)]
+    }
+    rig.write()
+    rig.gateway.send(signal.SIGHUP)
+    there.await_more_data()
+    assert here.heard("NBIRTH") == []
+
+
+@given(st.binary(max_size=60))
+def test_any_command_is_read_or_refused_cleanly(data):
+    try:
+        outcome = asks_for_rebirth(data)
+    except ValueError:
+        outcome = False
+    assert outcome is False
