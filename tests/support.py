@@ -3,6 +3,7 @@
 import csv
 import re
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from pumpedge.station import shipped_path
 from pumpedge.station.consistency import settings_from
 from pumpedge.station.files import read_document
 from pumpedge.station.writing import to_toml
+from pumpedge.times import format_time
 from pumpedge_sim.plant import DATA as SHIPPED_DATA
 from pumpedge_sim.processes import PUMPEDGE
 
@@ -101,6 +103,16 @@ class Stepper:
     def __call__(self, seconds=1, time=NOW, **values):
         self.step(seconds, time, **values)
         return self.station.record()
+
+
+def records_of(count, step=1, age=0):
+    """A steady S5A's records in stream a1, `step` seconds apart. The last is `age` seconds old."""
+    stepper, end = Stepper(settings(station={"poll_seconds": step})), time.time() - age
+    return [
+        stepper(step * (seq > 1))
+        | {"stream": "a1", "seq": seq, "time": format_time(end - step * (count - seq))}
+        for seq in range(1, count + 1)
+    ]
 
 
 def run(capsys, *arguments, code=0):

@@ -44,7 +44,7 @@ class Subscriber:
         if message.topic.endswith("/record"):
             try:
                 record = json.loads(message.payload, parse_constant=_refuse)
-            except ValueError:
+            except (ValueError, RecursionError):
                 record = None
             if isinstance(record, dict):
                 self.records.append(record)

@@ -20,6 +20,7 @@ def test_the_demo_shows_six_pumps_cuts_the_link_and_loses_nothing(tmp_path):
     assert (received, lost) == (made, 0)
     assert made >= 6
     assert "\x1b" not in output
+    assert "http://127.0.0.1:" in output
     assert output.index("Link cut") < output.index("Link restored")
     lines = [re.findall(r" \d=([\d.]+)", line) for line in output.splitlines()]
     assert any(line == [row["q_case8_cfs"]] * 6 for line in lines for row in published("S5A"))

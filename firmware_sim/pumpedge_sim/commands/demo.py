@@ -1,7 +1,7 @@
-"""Run simulated devices, the real agent, a broker and a subscriber, all on loopback.
+"""Run simulated devices, the real agent, a broker and the control centre, all on loopback.
 
-The telemetry link is cut part-way through. At the end, the records made and the records received
-are counted.
+The telemetry link is cut part-way through: on the page a gap opens, and then fills. At the end, the
+records made and the records received are counted.
 
 Example:
   pumpedge demo S5A --seconds 40
@@ -11,9 +11,11 @@ import argparse
 import contextlib
 import importlib
 import json
+import sys
 import tempfile
 import time
 from pathlib import Path
+from urllib.parse import quote
 
 from pumpedge.errors import UserError
 from pumpedge.station import load
@@ -21,11 +23,11 @@ from pumpedge.station.files import read_document
 from pumpedge_sim.commands.options import add_plant_arguments, choose_plant, tidy_up_on_signals
 from pumpedge_sim.display import Display
 from pumpedge_sim.loopback import wait_for
-from pumpedge_sim.processes import embedded_broker
+from pumpedge_sim.processes import collector, embedded_broker
 from pumpedge_sim.rig import Rig
 from pumpedge_sim.subscriber import Subscriber
 
-SECONDS = 60
+SECONDS, SECONDS_ON_A_TERMINAL = 60, 120  # A person needs time to open the page.
 CUT, RESTORED = 0.35, 0.65  # as shares of the running time
 PREFIX = "pumpedge-demo"  # On a real broker, the demo must not pass for the real station.
 
@@ -40,21 +42,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     file = load(args.station)
     plant, source = choose_plant(args, file)
-    seconds, station = args.seconds or SECONDS, file.settings["station"]["id"]
+    seconds = args.seconds or (SECONDS_ON_A_TERMINAL if sys.stdout.isatty() else SECONDS)
+    station = file.settings["station"]["id"]
     document = read_document(file.path)
     document["station"]["poll_seconds"] = min(file.settings["station"]["poll_seconds"], 1)
     document["record"] = {"max_interval_seconds": 0}
     document["mqtt"] = {"prefix": PREFIX, "timeout_seconds": 4 if args.broker else 1.5}
+    for option in ("sparkplug", "modbus_server"):
+        document.pop(option, None)
+    for module in ("flask", "plotly", "waitress", *["amqtt"] * (args.broker is None)):
+        importlib.import_module(module)  # Fail here, where the missing extra is named.
     tidy_up_on_signals()
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pumpedge-demo-")))
         broker = args.broker
         if broker is None:
-            importlib.import_module("amqtt")  # Fail here, where the missing extra is named.
             server = embedded_broker(folder)
             stack.callback(server.stop)
             server.start()
             broker = server.address
+        options = "--prefix", PREFIX, "--session-days", "0"
+        centre = collector(folder, broker, folder / "archive.db", *options)
+        stack.callback(centre.stop)
+        centre.start()
         subscriber = Subscriber(broker, f"{PREFIX}/{station}/#")
         subscriber.start()
         stack.callback(subscriber.stop)
@@ -63,6 +73,7 @@ def main(args: argparse.Namespace) -> int:
         rig.gateway.start()
         print(f"{station}: {source} → Modbus → agent → {broker} → subscriber", flush=True)
         wait_for(lambda: subscriber.records or not rig.gateway.running, "the first record")
+        print(f"Watch it on the page: http://{centre.address}/station/{quote(station)}", flush=True)
         with contextlib.suppress(KeyboardInterrupt), Display(subscriber) as display:
             _watch(rig, display, seconds)
         rig.clear("refused")

@@ -1,10 +1,10 @@
 """Print a station's stored records, or its daily values, as CSV.
 
-It reads a gateway's journal, even while the agent runs.
+It reads a gateway's journal or a control centre's archive, even while they are being written.
 
 Examples:
   pumpedge export /var/lib/pumpedge/S5A.journal S5A > records.csv
-  pumpedge export S5A.journal S5A --daily --from 2026-09-01 --to 2026-09-30
+  pumpedge export archive.db S5A --daily --from 2026-09-01 --to 2026-09-30
 """
 
 import argparse
@@ -18,7 +18,11 @@ from pathlib import Path
 from pumpedge.arguments import iso_date, time_zone
 from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
+from pumpedge.station.schema import suggestion
 from pumpedge.times import parse_time, parse_zone
+from pumpedge_tools.centre.archive import open_archive
+from pumpedge_tools.centre.database import is_archive, is_url
+from pumpedge_tools.centre.reading import StationArchive, station_names
 from pumpedge_tools.history import breakpoints, daily
 from pumpedge_tools.history.stored import Stored, from_journal
 
@@ -35,9 +39,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _open(source: str, station: str) -> Stored:
-    if not Path(source).is_file():
+    if not (is_url(source) or Path(source).is_file()):
         raise UserError(f"{source}: no such file")
-    return from_journal(Path(source), station)
+    if not is_archive(source):
+        return from_journal(Path(source), station)
+    database = open_archive(source, writable=False)
+    names = station_names(database)
+    alike = [name for name in names if name.lower() == station.lower()]
+    if not alike:
+        cure = suggestion(station, names) if names else "it is empty"
+        raise UserError(f"{database.name}: there is no station {station!r}; {cure}")
+    archive = StationArchive(database, station if station in names else alike[0])
+    for stream, first, last in archive.lost():
+        log.warning("records %d to %d of stream %s are lost", first, last, stream)
+    if awaited := archive.shortfall()[0]:
+        log.warning("%d records have not yet come from the gateway", awaited)
+    return Stored(archive.settings, archive.payloads)
 
 
 def _zone(args: argparse.Namespace, stored: Stored) -> tzinfo:

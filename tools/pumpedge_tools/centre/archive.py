@@ -1,0 +1,158 @@
+"""The archive's tables, and all writing to them.
+
+Invariants:
+- A record's key is (station, stream, seq), so storing it twice changes nothing.
+- In `streams`, every seq up to `settled` is stored or lost, and `last` is the highest known.
+- Rows are written in the order of their keys, so that two collectors do not deadlock.
+"""
+
+import json
+from collections.abc import Iterable
+from contextlib import nullcontext
+from typing import NamedTuple
+
+from pumpedge.core.hints import Table
+from pumpedge.errors import UserError
+from pumpedge_tools.centre.database import APPLICATION_ID, Database
+from pumpedge_tools.centre.messages import Record
+
+FORMAT_VERSION = 1
+SCAN = 20_000  # records looked at for gaps, in one go
+
+_SCHEMA = f"""
+CREATE TABLE archive_format (version INTEGER NOT NULL);
+INSERT INTO archive_format VALUES ({FORMAT_VERSION});
+CREATE TABLE records (
+    station TEXT NOT NULL, stream TEXT NOT NULL, seq BIGINT NOT NULL, time DOUBLE PRECISION,
+    discharge DOUBLE PRECISION, headwater DOUBLE PRECISION, tailwater DOUBLE PRECISION,
+    covered DOUBLE PRECISION, payload TEXT NOT NULL, PRIMARY KEY (station, stream, seq));
+CREATE INDEX records_by_time
+    ON records (station, time, seq, discharge, headwater, tailwater, covered);
+CREATE TABLE streams (
+    station TEXT NOT NULL, stream TEXT NOT NULL, last BIGINT NOT NULL,
+    settled BIGINT NOT NULL DEFAULT 0, PRIMARY KEY (station, stream));
+CREATE TABLE lost (
+    station TEXT NOT NULL, stream TEXT NOT NULL, first BIGINT NOT NULL, last BIGINT NOT NULL,
+    PRIMARY KEY (station, stream, first));
+CREATE TABLE stations (station TEXT PRIMARY KEY, status TEXT, settings TEXT);
+CREATE TABLE counts (name TEXT PRIMARY KEY, count BIGINT NOT NULL)
+"""
+
+
+class Span(NamedTuple):
+    station: str
+    stream: str
+    first: int
+    last: int
+
+
+def open_archive(location: str, *, writable: bool) -> Database:
+    """A writable one is made if it is not there."""
+    database = Database(location, writable=writable)
+    try:
+        with database.transaction() if writable else nullcontext():
+            if writable and database.is_postgres:  # Two collectors may start at once.
+                database.query(f"SELECT pg_advisory_xact_lock({APPLICATION_ID})")
+            if not database.has_table("archive_format"):
+                if not writable:
+                    raise UserError(f"{database.name}: it holds no archive")
+                for statement in _SCHEMA.split(";"):
+                    database.query(statement)
+            version = database.query("SELECT version FROM archive_format")[0][0]
+        if version != FORMAT_VERSION:
+            raise UserError(
+                f"{database.name}: archive format {version} needs a newer pumpedge; "
+                f"this one reads format {FORMAT_VERSION}"
+            )
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+class Archive:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def store(self, records: list[Record], news: list[tuple[str, str, Table]], skipped: int) -> int:
+        """One transaction. `news` has station, kind and content. Returns how many are new."""
+        database = self.database
+        records.sort(key=lambda record: record[:3])
+        last = {record[:2]: record.seq for record in records}
+        for station, _, content in news:
+            for span in content.get("held", []):
+                key = station, span["stream"]
+                last[key] = max(last.get(key, 0), span["last"])
+        with database.transaction():
+            new = database.write_many(
+                "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                records,
+            )
+            database.write_many(
+                "INSERT INTO streams (station, stream, last) VALUES (?, ?, ?) "
+                "ON CONFLICT (station, stream) DO UPDATE SET last = excluded.last "
+                "WHERE excluded.last > streams.last",
+                [(*key, seq) for key, seq in sorted(last.items())],
+            )
+            for station, kind, content in sorted(news, key=lambda item: item[0]):
+                column = "status" if kind == "status" else "settings"
+                database.query(
+                    f"INSERT INTO stations (station, {column}) VALUES (?, ?) "
+                    f"ON CONFLICT (station) DO UPDATE SET {column} = excluded.{column}",
+                    station,
+                    json.dumps(content),
+                )
+            database.write_many(
+                "INSERT INTO counts VALUES ('skipped', ?) "
+                "ON CONFLICT (name) DO UPDATE SET count = counts.count + excluded.count",
+                [(skipped,)] * bool(skipped),
+            )
+        return new
+
+    def gaps(self) -> list[Span]:
+        """What is known to exist, and is neither stored nor lost. Many come a part at a time."""
+        found: list[Span] = []
+        progress = []
+        unsettled = "SELECT station, stream, settled, last FROM streams WHERE settled < last"
+        for station, stream, settled, last in sorted(self.database.query(unsettled)):
+            own, scanned = self._gaps_in(station, stream, settled, last)
+            found += own
+            if (reached := own[0].first - 1 if own else scanned) > settled:
+                progress.append((reached, station, stream, reached))
+        if progress:
+            with self.database.transaction():
+                self.database.write_many(
+                    "UPDATE streams SET settled = ? "
+                    "WHERE station = ? AND stream = ? AND settled < ?",
+                    progress,
+                )
+        return found
+
+    def _gaps_in(
+        self, station: str, stream: str, settled: int, last: int
+    ) -> tuple[list[Span], int]:
+        query, own = self.database.query, "station = ? AND stream = ?"
+        stored = f"FROM records WHERE {own} AND seq > ? AND seq <= ?"
+        if last - settled <= SCAN:  # The usual case is that all are there.
+            count = query(f"SELECT count(*) {stored}", station, stream, settled, last)[0][0]
+            if count == last - settled:
+                return [], last
+        seqs = query(
+            f"SELECT seq {stored} ORDER BY seq LIMIT {SCAN}", station, stream, settled, last
+        )
+        end = seqs[-1][0] if len(seqs) == SCAN else last
+        lost = query(
+            f"SELECT first, last FROM lost WHERE {own} AND last > ?", station, stream, settled
+        )
+        gaps, expected = [], settled + 1
+        for low, high in sorted([*((seq, seq) for (seq,) in seqs), *lost, (end + 1, end + 1)]):
+            if expected < low <= end + 1:
+                gaps.append(Span(station, stream, expected, low - 1))
+            expected = max(expected, high + 1)
+        return gaps, end
+
+    def mark_lost(self, spans: Iterable[Span]) -> None:
+        with self.database.transaction():
+            self.database.write_many(
+                "INSERT INTO lost VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", sorted(spans)
+            )

@@ -1,0 +1,116 @@
+"""The subscriber that fills the archive.
+
+A message is acknowledged only after its transaction has committed. Whatever slips past all the
+same shows as a gap in `seq`, and is asked for again.
+"""
+
+import json
+import logging
+import time
+from collections import Counter
+
+from pumpedge.core.hints import Table
+from pumpedge.uplinks.access import Access
+from pumpedge.uplinks.connection import Connection, Identity, LinkError
+from pumpedge.uplinks.uplink import BrokerUplink
+from pumpedge_tools.centre.archive import Archive, open_archive
+from pumpedge_tools.centre.chaser import Chaser
+from pumpedge_tools.centre.database import DatabaseError
+from pumpedge_tools.centre.messages import Record, check_other, check_record
+
+log = logging.getLogger(__name__)
+
+BATCH = 2000  # messages in one transaction, and in flight from the broker
+CHASE_SECONDS = 1.0
+COMPLAIN_SECONDS = 10.0
+_OTHERS = ("status", "settings", "lost")
+
+
+class Collector(BrokerUplink):
+    """`run` works in the caller's thread. With a `group`, the records are shared out."""
+
+    name = "broker"
+
+    def __init__(
+        self, location: str, access: Access, identity: Identity, prefix: str, group: str | None
+    ) -> None:
+        super().__init__(access, identity._replace(receive_maximum=BATCH))
+        self._location, self._prefix = location, prefix
+        shared = f"$share/{group}/" if group else ""
+        self._topics = [f"{shared}{prefix}/+/record", *(f"{prefix}/+/{kind}" for kind in _OTHERS)]
+        self._archive: Archive | None = Archive(open_archive(location, writable=True))
+        self._complained_at = float("-inf")
+        self.counts: Counter[str] = Counter(stored=0, repeated=0, skipped=0, lost=0)
+
+    def converse(self, connection: Connection) -> None:
+        chaser, chase_at = Chaser(), time.monotonic() + CHASE_SECONDS
+        try:
+            archive = self._archive = self._archive or Archive(
+                open_archive(self._location, writable=True)
+            )
+            connection.subscribe(self._topics)
+            while self.staying:
+                self.wait(connection, chase_at - time.monotonic(), BATCH)
+                for _, reason in connection.take_acks():
+                    if reason.is_failure:
+                        self._complain(f"the broker refuses a subscription or a resend: {reason}")
+                self._take_messages(connection, archive, chaser)
+                if time.monotonic() >= chase_at:
+                    self._chase(connection, archive, chaser)
+                    chase_at = time.monotonic() + CHASE_SECONDS
+            connection.exchange(0)  # the last acknowledgements
+        except DatabaseError as error:
+            self.close()
+            raise LinkError(f"left it, since the archive failed: {error}") from None
+
+    def _take_messages(self, connection: Connection, archive: Archive, chaser: Chaser) -> None:
+        messages, skipped = connection.take_messages(), 0
+        records: list[Record] = []
+        news: list[tuple[str, str, Table]] = []
+        for message in messages:
+            topic, payload = message.topic, bytes(message.payload)
+            root, _, kind = topic.rpartition("/")
+            prefix, _, station = root.rpartition("/")
+            try:
+                if prefix != self._prefix:
+                    continue
+                if kind == "record":
+                    records.append(check_record(station, payload))
+                elif kind == "lost":
+                    chaser.hear_lost(station, check_other(kind, station, payload))
+                elif kind in _OTHERS and payload:  # An empty one only clears what was retained.
+                    news.append((station, kind, check_other(kind, station, payload)))
+                    if kind == "status":
+                        chaser.hear_status(station, news[-1][2])
+            except ValueError as error:
+                skipped += 1
+                self._complain(f"skipped a message on {topic[:100]!r}: {str(error)[:200]}")
+        if records or news or skipped:
+            new = archive.store(records, news, skipped)
+            self.counts.update(stored=new, repeated=len(records) - new, skipped=skipped)
+        for message in messages:
+            connection.confirm(message)
+
+    def _chase(self, connection: Connection, archive: Archive, chaser: Chaser) -> None:
+        asks, lost = chaser.plan(archive.gaps(), time.monotonic())
+        if lost:
+            archive.mark_lost(lost)
+        for station, stream, first, last in lost:
+            self.counts["lost"] += last - first + 1
+            log.error("%s: records %d to %d of stream %s are lost", station, first, last, stream)
+        for station, stream, first, last in asks:
+            # Past the broker's window they go at QoS 0. An unanswered one is repeated anyway.
+            qos = int(connection.unacknowledged < connection.window)
+            request = json.dumps({"stream": stream, "first": first, "last": last})
+            connection.publish(f"{self._prefix}/{station}/resend", request, qos)
+            log.debug("%s: asking for records %d to %d of stream %s", station, first, last, stream)
+
+    def _complain(self, message: str) -> None:
+        if time.monotonic() - self._complained_at >= COMPLAIN_SECONDS:
+            self._complained_at = time.monotonic()
+            log.warning("%s", message)
+
+    def close(self) -> None:
+        if self._archive:
+            self._archive.database.close()
+        self._archive = None

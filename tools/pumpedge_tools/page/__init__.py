@@ -1,0 +1,1 @@
+"""The control centre's read-only page: Flask serves JSON, and Plotly draws it."""

@@ -1,0 +1,106 @@
+"""A station as it is now. What is not current is withheld here, so no page can show it as such."""
+
+from collections.abc import Iterator
+
+from pumpedge.core import uom
+from pumpedge.core.formulas import rated_head, unit_discharge
+from pumpedge.core.hints import Table
+from pumpedge.core.ratings import in_force
+from pumpedge.records import is_pumping, stale_after
+from pumpedge.times import parse_time
+from pumpedge_tools.centre.reading import StationArchive
+
+CLOCK_AHEAD_SECONDS = 60
+CURVE_POINTS = 40
+
+
+def _state(archive: StationArchive, record: Table | None, now: float) -> tuple[str, float | None]:
+    """`live`, `stale` or `offline`, and the age of the data where that is known."""
+    settings, status = archive.settings, archive.status
+    age = None
+    if record and "clock_doubtful" not in record["flags"]:
+        age = now - parse_time(record["time"])
+    if status and not status["online"]:
+        return "offline", age
+    limit = stale_after(1, 60)
+    if settings:
+        limit = stale_after(settings["station"]["poll_seconds"], settings["max_interval_seconds"])
+    return "live" if age is not None and -CLOCK_AHEAD_SECONDS <= age <= limit else "stale", age
+
+
+def _alarms(archive: StationArchive, record: Table | None, age: float | None) -> Iterator[str]:
+    status = archive.status or {}
+    yield from (flag.replace("_", " ") for flag in (record["flags"] if record else ()))
+    yield from status.get("troubles", ())
+    if age is not None and age < -CLOCK_AHEAD_SECONDS:
+        yield "the gateway's clock is ahead"
+    awaited, lost = archive.shortfall()
+    for count, what in ((awaited, "awaited"), (lost, "lost")):
+        if count > (what == "awaited"):  # One is usually on its way.
+            yield f"{count:,} records {what}"
+
+
+def summary(archive: StationArchive, now: float, record: Table | None = None) -> Table:
+    record = record or archive.latest()
+    state, age = _state(archive, record, now)
+    result: Table = {
+        "id": archive.station,
+        "name": archive.settings and archive.settings["station"]["name"],
+        "state": state,
+        "age": age,
+        "alarms": list(_alarms(archive, record, age)),
+    }
+    if record is None:
+        return result
+    today = archive.days(now, now)[0]
+    result |= {
+        "uom": record["uom"],
+        "today": today.volume / uom.VOLUME[record["uom"]["volume"]] if today.covered else None,
+        "today_coverage": min(1.0, today.covered / max(1.0, now - today.start)),
+    }
+    if state != "live":
+        return result | {"last_discharge": record["discharge"]}
+    pumping = [is_pumping(unit) for unit in record["units"].values()]
+    pumps = {"running": pumping.count(True), "unknown": pumping.count(None), "all": len(pumping)}
+    return result | {"pumps": pumps, "record": record}
+
+
+def _curve(rating: Table, speed: float, highest: float) -> Table:
+    heads = [highest * i / CURVE_POINTS for i in range(CURVE_POINTS + 1)]
+    flows = [unit_discharge(rating, speed, head) for head in heads]
+    return {"head": heads, "discharge": [round(q, 4) if 0 <= q < 1e12 else None for q in flows]}
+
+
+def _curves(settings: Table, record: Table, live: bool) -> list[Table]:
+    """For each rating in force: its curve at design speed, and each running unit's at its own."""
+    time, station = parse_time(record["time"]), settings["station"]
+    if (station["length_uom"], station["flow_uom"]) != (
+        record["uom"]["length"],
+        record["uom"]["flow"],
+    ):
+        return []
+    head = rated_head(station, record["head"] or 0.0)
+    found = []
+    for rating in settings["ratings"]:
+        units = [u for u in rating["units"] if in_force(settings["ratings"], u, time) is rating]
+        if not units:
+            continue
+        highest = max(1.5 * head, 1.1 * (rating["head_range"] or [0, 0])[1], 1.0)
+        running = [
+            {"unit": name, "speed": unit["speed"], "point": [head, unit["discharge"]]}
+            | _curve(rating, unit["speed"], highest)
+            for name, unit in record["units"].items()
+            if live and name in units and unit["discharge"] and (unit["speed"] or 0) > 1e-3
+        ]
+        design = {"units": units, "speed": rating["design_speed"], "running": running}
+        found.append(design | _curve(rating, rating["design_speed"], highest))
+    return found
+
+
+def details(archive: StationArchive, now: float) -> Table:
+    record = archive.latest()
+    result = summary(archive, now, record)
+    curves = []
+    if record and archive.settings:
+        curves = _curves(archive.settings, record, result["state"] == "live")
+    return result | {"curves": curves, "units": list(record["units"]) if record else []}
