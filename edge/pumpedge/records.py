@@ -2,6 +2,8 @@
 
 from pumpedge.core.hints import Table
 
+ALARMS = ("excess_head", "slug_release", "meter_disagrees")
+
 
 def is_pumping(unit: Table) -> bool | None:
     """Whether a unit is above its no-flow speed. None when its speed is unknown."""

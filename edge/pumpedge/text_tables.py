@@ -29,4 +29,8 @@ def record_text(record: Table, *, totals: bool) -> str:
         rows.append([name, speed, figure(part["discharge"]), figure(part["volume"]), quality])
     if not totals:
         rows = [row[:3] + row[4:] for row in rows]
-    return f"{stages} ({uom['length']})\n" + aligned(rows, "<>>><" if totals else "<>><")
+    more = {"metered": record["metered_discharge"]} if "metered_discharge" in record else {}
+    if main := record.get("force_main"):
+        more |= {"excess head": main["excess_head"], "area %": main["effective_area_percent"]}
+    others = "".join(f", {name} {figure(value)}" for name, value in more.items())
+    return f"{stages} ({uom['length']}){others}\n" + aligned(rows, "<>>><" if totals else "<>><")

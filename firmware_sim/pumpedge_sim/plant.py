@@ -15,6 +15,7 @@ from pumpedge.core.arrays import INFINITY
 from pumpedge.core.hints import Table
 from pumpedge.core.ratings import in_force
 from pumpedge.core.stages import elevation_scale
+from pumpedge.core.uom import FLOW
 from pumpedge.errors import UserError
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
@@ -40,15 +41,17 @@ class Replay:
     def __init__(self, rows: list[tuple[float, Values]]) -> None:
         self._times = [time - rows[0][0] for time, _ in rows]
         self._values = [values for _, values in rows]
-        self._length = self._times[-1] * len(rows) / max(1, len(rows) - 1) or 1.0
+        self.seconds = self._times[-1] * len(rows) / max(1, len(rows) - 1) or 1.0
 
     def __call__(self, seconds: float) -> Values:
-        return self._values[bisect.bisect_right(self._times, seconds % self._length) - 1]
+        return self._values[bisect.bisect_right(self._times, seconds % self.seconds) - 1]
 
 
 def published(settings: Table) -> Replay | None:
-    """A shipped station's published gaugings, with all units of the gauged kind running."""
+    """A shipped station's published log, or its gaugings with all units of their kind running."""
     station, ratings = settings["station"]["id"], latest_ratings(settings)
+    if station == "bitter_point":
+        return recorded(settings, DATA / "bitter_point" / "air_oct12.csv")
     name = "s9_gaugings.csv" if station == "S9" else "discharge.csv"
     with (DATA / "published" / name).open(newline="") as file:
         gaugings = [row for row in csv.DictReader(file) if row.get("station", "S9") == station]
@@ -146,6 +149,9 @@ class Storm:
             values[name] = self._reading(name, elevation, self._settings[name])
             if backup := self._settings[name]["backup"]:
                 values[name + "_backup"] = self._reading(name, elevation, backup)
+        if meter := self._settings["meter"]:
+            flow_uom = self._settings["station"]["flow_uom"]
+            values["meter"] = pumped * self._capacity * FLOW[flow_uom] / FLOW[meter["uom"]]
         self._values = values
         readings = [values.get(name) for name in self._station.inputs]
         self._station.step(readings, self.STEP_SECONDS, 1e11)

@@ -7,7 +7,16 @@ import subprocess
 
 import pytest
 
-from support import PUBLISHED_STATIONS, ROOT, Q, as_printed, published, pumpedge, settings
+from support import (
+    AIR_TRAPPED,
+    PUBLISHED_STATIONS,
+    ROOT,
+    Q,
+    as_printed,
+    published,
+    pumpedge,
+    settings,
+)
 
 PORTS = {
     "array": ["micropython", "-X", "heapsize=128k"],
@@ -96,3 +105,25 @@ def test_the_example_in_the_docs(run, tmp_path, backend):
     example, output = re.search(r"```python\n(.*?)```.*?```text\n(.*?)```", page, re.S).groups()
     (tmp_path / "station.json").write_text(pumpedge("check", "S5A", "--json").stdout)
     assert run(backend, example) == output
+
+
+@pytest.mark.parametrize("backend", PORTS)
+def test_a_force_main_with_every_option_and_an_earlier_rating(run, tmp_path, backend):
+    own = settings("bitter_point", sampling={"volume": 0.005})
+    own["force_main"]["reach"][2]["slope_degrees"] = 5
+    (tmp_path / "main.json").write_text(json.dumps(own))
+    script = f"""
+import json
+from pumpedge.core import Station
+station = Station(json.load(open("main.json")))
+for _ in range(200):
+    station.step([{AIR_TRAPPED}[name] for name in station.inputs], 1, 1800000000)
+record, station = station.record(), None
+station = Station(json.load(open("S331.json")))
+station.step([4.26, 4.99, 1800, 0, 0], 1, 1000000000)
+print(json.dumps([record, station.record()["discharge"]]))
+"""
+    record, case3 = json.loads(run(backend, script))
+    assert record["force_main"]["effective_bore"] == pytest.approx(20.19, abs=0.05)
+    assert (record["flags"], record["samples"]) == (["excess_head"], 3)
+    assert case3 == pytest.approx(473.3, abs=0.05)

@@ -49,3 +49,9 @@ def test_the_demo_on_a_terminal_with_a_broker_of_ones_own(broker, heard):
     assert "discharge, cfs" in output
     assert counts(output)[2] == 0
     assert {message.topic.split("/")[0] for message in heard.messages} == {"pumpedge-demo"}
+
+
+def test_the_demo_replays_the_air_test_and_raises_both_alarms():
+    output = pumpedge("demo", "bitter_point", "--seconds", 20).stdout
+    assert output.index("excess_head") < output.index("slug_release")
+    assert counts(output)[2] == 0

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pumpedge.uplinks.sparkplug.payload import asks_for_rebirth
-from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.loopback import HOST, free_port, wait_for
 from pumpedge_sim.processes import Mosquitto
-from support import ROOT, Q, quick
+from support import AIR_TRAPPED, ROOT, Q, mbpoll, quick
 
 
 class Host:
@@ -182,3 +182,19 @@ def test_any_command_is_read_or_refused_cleanly(data):
     except ValueError:
         outcome = False
     assert outcome is False
+
+
+def test_a_force_mains_alarms_reach_the_host_and_the_modbus_server(listen, make_rig, broker):
+    host, port = listen(), free_port()
+    tables = {"sparkplug": {"group": "Pumps", "node": "S5A"}, "modbus_server": {"port": port}}
+    content = quick("bitter_point", force_main={"persistence_seconds": 0.2}, **tables)
+    rig = make_rig(content, broker, lambda _: AIR_TRAPPED)
+    rig.gateway.start()
+    wait_for(lambda: True in host.values("Alarms/excess_head", "NBIRTH", "NDATA"))
+    assert mbpoll("-p", port, "-r", 26, HOST) == [1]
+    assert mbpoll("-p", port, "-r", 32, "-t", "4:float", "-B", HOST) == [pytest.approx(30, abs=0.5)]
+    assert host.values("Force Main/Effective Area", "NBIRTH", "NDATA")[-1] == pytest.approx(
+        30, abs=0.5
+    )
+    rig.devices.plant = lambda _: AIR_TRAPPED | {"meter": 20, "tailwater": 6}
+    wait_for(lambda: True in host.values("Alarms/slug_release", "NDATA"))

@@ -35,6 +35,10 @@ SHUT_OFF = _flag("shut_off")
 CLOCK_DOUBTFUL = _flag("clock_doubtful")
 NOT_JOURNALLED = _flag("not_journalled")
 OUTSIDE_RANGE = _flag("outside_range")
+METER_MISSING = _flag("meter_missing")
+METER_DISAGREES = _flag("meter_disagrees")
+EXCESS_HEAD = _flag("excess_head")
+SLUG_RELEASE = _flag("slug_release")
 
 
 def names(mask: int) -> list[str]:

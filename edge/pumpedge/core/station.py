@@ -26,6 +26,8 @@ def sources(settings: Table) -> list[tuple[str, Table | None]]:
     for unit in settings["unit"]:
         source = (unit["speed"] or unit["running"]) if unit["in_service"] else None
         found.append(("speed_" + unit["id"], source))
+    if settings["meter"]:
+        found.append(("meter", settings["meter"]))
     for name in ("headwater", "tailwater"):
         if settings[name]["backup"]:
             found.append((name + "_backup", settings[name]["backup"]))
@@ -58,11 +60,25 @@ class Station:
         self.quality, self.flags = MISSING, 0
         self._breakpoints = Breakpoints(settings, self.units)
         self._steps = 0
+        self._add_options(settings)
+
+    def _add_options(self, settings: Table) -> None:
+        """One that is off is not imported, and so costs no memory."""
         self._sampler = None
+        self.meter = None
+        self.force_main = None
         if settings["sampling"]:
-            from .sampling import Sampler  # An option that is off costs no memory.
+            from .sampling import Sampler
 
             self._sampler = Sampler(settings["sampling"]["volume"])
+        if settings["meter"]:
+            from .meter import Meter
+
+            self.meter, self._meter_index = Meter(settings), self.inputs.index("meter")
+        if settings["force_main"]:
+            from .force_main import ForceMain
+
+            self.force_main = ForceMain(settings)
 
     def step(self, readings: Readings, seconds: float, time: float, raised: int = 0) -> None:
         """Take one poll.
@@ -107,6 +123,12 @@ class Station:
         self.discharge = sum(units.discharge)
         self.quality = MISSING if speed_flags else quality
         self.flags = raised | stage_flags | speed_flags | unit_flags
+        if self.meter:
+            self.flags |= self.meter.update(readings[self._meter_index], self.discharge, counted)
+            if self.meter.disagreement.raised and self.quality == GOOD and units.pumping:
+                self.quality = ESTIMATED
+        if self.force_main:
+            self._watch_main(seconds if counted == seconds else -1.0)
 
         self._breakpoints.age += seconds
         self._steps = (self._steps + 1) % CARRY_EVERY
@@ -114,6 +136,19 @@ class Station:
             self.totals.carry()
             units.volume.carry()
             units.run_seconds.carry()
+
+    def _watch_main(self, seconds: float) -> None:
+        assert self.force_main
+        metered = self.meter.value if self.meter else NAN
+        flow = max(metered, 0.0) if metered == metered else self.discharge
+        # With every unit stopped, or none known to run and no flow, the head tells nothing.
+        if not (self.units.pumping or (self.quality == MISSING and flow > 0)):
+            flow = NAN
+        tailwater, now = self.tailwater.value, self._lifetime()
+        self.flags |= self.force_main.update(tailwater, flow, metered == metered, seconds, now)
+
+    def _lifetime(self) -> float:
+        return self.totals.get(COVERED) + self.totals.get(UNCOVERED)
 
     def due(self) -> bool:
         """Whether the last step should be recorded."""
@@ -155,6 +190,10 @@ class Station:
         self._add_uncertainty(record)
         if self._sampler:
             self._sampler.write(record)
+        if self.meter:
+            record["metered_discharge"] = rounded(self.meter.value, flow_digits)
+        if self.force_main:
+            self.force_main.write(record, self._lifetime())
         return record
 
     def _add_uncertainty(self, record: Table) -> None:
@@ -169,13 +208,17 @@ class Station:
             record["uncertainty_percent"] = round(weighted / self.discharge, 1)
 
     def restore(self, record: Table) -> None:
-        """Carry the totals on from an earlier record, even one in other units of measure."""
+        """Carry totals and alarms on from an earlier record, even one in other units of measure."""
         scale = uom.VOLUME[record["uom"]["volume"]] / uom.FLOW[self.uom["flow"]]
         self.totals.set(VOLUME, record["volume"] * scale)
         self.totals.set(COVERED, record["covered_seconds"])
         self.totals.set(UNCOVERED, record["uncovered_seconds"])
         if self._sampler:
             self._sampler.restore(record, scale * self.volume_scale)
+        if self.meter:
+            self.meter.disagreement.raised = "meter_disagrees" in record["flags"]
+        if self.force_main:
+            self.force_main.restore(record, self._lifetime())
         for i, name in enumerate(self.units.ids):
             if name in record["units"]:
                 self.units.volume.set(i, record["units"][name]["volume"] * scale)

@@ -18,6 +18,8 @@ Place = tuple[str | int, ...]
 _NO_VALUE = {"uint16": 0xFFFF, "int16": -0x8000, "uint32": 0xFFFFFFFF, "int32": -0x80000000}
 _ANY_STAGE = [-2000, 20000]  # Every water surface on earth, but not -9999 or 32767.
 _DISAGREEMENT_METRES = 0.1
+_EXCESS_METRES = 1.5
+_BORES = {"ft": ("inches", 1, 240), "m": ("millimetres", 25, 6000)}
 
 
 def settings_from(document: Table) -> Table:
@@ -31,6 +33,7 @@ def settings_from(document: Table) -> Table:
     _check_overlaps(settings)
     _complete_stages(settings)
     _complete_ratings(settings)
+    _complete_main(settings)
     complete_mqtt(settings["mqtt"], "mqtt")
     if settings["sparkplug"] and settings["sparkplug"]["mqtt"]:
         complete_mqtt(settings["sparkplug"]["mqtt"], "sparkplug", "mqtt")
@@ -45,6 +48,8 @@ def _inputs(settings: Table) -> Iterator[tuple[Place, Table]]:
         yield (name,), settings[name]
         if settings[name]["backup"]:
             yield (name, "backup"), settings[name]["backup"]
+    if settings["meter"]:
+        yield ("meter",), settings["meter"]
     for i, unit in enumerate(settings["unit"]):
         for key in ("speed", "running"):
             if unit[key]:
@@ -137,6 +142,24 @@ def _complete_stages(settings: Table) -> None:
         for sensor in filter(None, (stage, stage["backup"])):
             sensor["uom"] = sensor["uom"] or length_uom
             sensor["range"] = sensor["range"] or _ANY_STAGE
+
+
+def _complete_main(settings: Table) -> None:
+    station, meter, main = settings["station"], settings["meter"], settings["force_main"]
+    if meter:
+        meter["uom"] = meter["uom"] or station["flow_uom"]
+        if meter["datum"]:
+            raise BadSetting("only a stage has a datum; use offset", "meter", "datum")
+    if main:
+        if main["max_excess_head"] is None:
+            main["max_excess_head"] = round(_EXCESS_METRES / uom.LENGTH[station["length_uom"]], 1)
+        if not any(reach["holds_air"] for reach in main["reach"]):
+            raise BadSetting("at least one must be able to hold air", "force_main", "reach")
+        name, low, high = _BORES[station["length_uom"]]
+        for i, reach in enumerate(main["reach"]):
+            if not low <= reach["bore"] <= high:
+                cause = f"must be {low} to {high}, since it is in {name}"
+                raise BadSetting(cause, "force_main", "reach", i, "bore")
 
 
 def seconds_at(moment: date, settings: Table) -> int:

@@ -137,6 +137,35 @@ STAGE: Keys = SENSOR | {
     "max_disagreement": (positive, None),
 }
 
+METER: Keys = INPUT | {
+    "uom": (one_of(uom.FLOW), None),
+    "max_disagreement_percent": (number(0.1, 1000), 10),
+    "persistence_seconds": (_SECONDS, 600),
+}
+
+REACH: Keys = {
+    "length": (number(0.01, 1e6), REQUIRED),
+    "bore": (number(0.5, 1e4), REQUIRED),
+    "c": (number(10, 200, why="it is the Hazen-Williams C"), REQUIRED),
+    "fittings": (number(0, 1e4), 0),
+    "holds_air": (boolean, True),
+    "slope_degrees": (number(0, 90, why="it is the fall along the flow"), None),
+}
+
+FORCE_MAIN: Keys = {
+    "lift": (number(-1e4, 1e4), REQUIRED),
+    "head_offset": (number(-1e4, 1e4), 0.0),
+    "reach": (list_of(table(REACH), 1, 64), REQUIRED),
+    "max_excess_head": (positive, None),
+    "min_area_percent": (number(1, 100), 65),
+    "persistence_seconds": (_SECONDS, 180),
+    "slug_seconds": (number(0.1, 86400), 180),
+    "slug_head_drop_percent": (number(1, 100), 30),
+    "slug_flow_rise_percent": (number(1, 1000), 25),
+    "pocket_volume": (positive, None),
+    "safety_factor": (number(0.5, 5), 1.0),
+}
+
 UNIT: Keys = {
     "id": (identifier, REQUIRED),
     "no_flow_speed": (number(0), 0),
@@ -231,6 +260,8 @@ FILE: Keys = {
     "bus": (named(table(BUS), 8), REQUIRED),
     "headwater": (table(STAGE), REQUIRED),
     "tailwater": (table(STAGE), REQUIRED),
+    "meter": (table(METER), None),
+    "force_main": (table(FORCE_MAIN), None),
     "unit": (list_of(table(UNIT), 1, MAX_UNITS), REQUIRED),
     "rating": (list_of(any_rating, 0, 256), []),
     "record": (table(RECORD), {}),

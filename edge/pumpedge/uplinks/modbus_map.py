@@ -5,13 +5,13 @@ import struct
 from pumpedge.core.arrays import NAN
 from pumpedge.core.flags import MISSING, QUALITY
 from pumpedge.core.hints import Table
-from pumpedge.records import is_pumping
+from pumpedge.records import ALARMS, is_pumping
 
 VERSION = 1
 FIRST_UNIT = 100
 NO_AGE = 0xFFFFFFFF
 _UNKNOWN = 0xFFFF
-_STATION = struct.Struct(">HHI4fdIfIIHH")
+_STATION = struct.Struct(">HHI4fdIfIIHHHH3f")
 _UNIT = struct.Struct(">HHffIf")
 _LARGEST = 3e38  # that a float32 holds
 
@@ -22,7 +22,7 @@ def _whole_and_fraction(volume: float) -> tuple[int, float]:
 
 
 def registers(record: Table, units: list[str], age: float | None, *, current: bool) -> bytes:
-    """Unless the record is `current`, only its totals are shown. It may be empty."""
+    """Unless the record is `current`, only its totals and alarms are shown. It may be empty."""
 
     def present(part: Table, key: str) -> float:
         value = part.get(key) if current else None
@@ -44,6 +44,11 @@ def registers(record: Table, units: list[str], age: float | None, *, current: bo
         record.get("seq", 0) & 0xFFFFFFFF,
         len(units),
         _UNKNOWN if None in pumping else pumping.count(True),
+        sum(1 << bit for bit, flag in enumerate(ALARMS) if flag in record.get("flags", ())),
+        0,
+        present(record, "metered_discharge"),
+        present(record.get("force_main", {}), "excess_head"),
+        present(record.get("force_main", {}), "effective_area_percent"),
     )
     blocks = [
         _UNIT.pack(

@@ -17,18 +17,21 @@ import time
 from pathlib import Path
 from urllib.parse import quote
 
+from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
 from pumpedge.station import load
 from pumpedge.station.files import read_document
 from pumpedge_sim.commands.options import add_plant_arguments, choose_plant, tidy_up_on_signals
 from pumpedge_sim.display import Display
 from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.plant import Replay
 from pumpedge_sim.processes import collector, embedded_broker
 from pumpedge_sim.rig import Rig
 from pumpedge_sim.subscriber import Subscriber
 
 SECONDS, SECONDS_ON_A_TERMINAL = 60, 120  # A person needs time to open the page.
 CUT, RESTORED = 0.35, 0.65  # as shares of the running time
+FASTEST = 120  # that a force main's log is replayed, to fit it into the demo
 PREFIX = "pumpedge-demo"  # On a real broker, the demo must not pass for the real station.
 
 
@@ -45,7 +48,13 @@ def main(args: argparse.Namespace) -> int:
     seconds = args.seconds or (SECONDS_ON_A_TERMINAL if sys.stdout.isatty() else SECONDS)
     station = file.settings["station"]["id"]
     document = read_document(file.path)
-    document["station"]["poll_seconds"] = min(file.settings["station"]["poll_seconds"], 1)
+    speed = args.speed or 1.0
+    if isinstance(plant, Replay) and file.settings["force_main"]:
+        speed = args.speed or min(max(plant.seconds / seconds, 1), FASTEST)
+        source += f", and the alarms' timers, at {speed:.0f} times the speed"
+        _hasten_alarms(document, file.settings, speed)
+    period = min(file.settings["station"]["poll_seconds"], 1, max(20 / speed, 0.1))
+    document["station"]["poll_seconds"] = period
     document["record"] = {"max_interval_seconds": 0}
     document["mqtt"] = {"prefix": PREFIX, "timeout_seconds": 4 if args.broker else 1.5}
     for option in ("sparkplug", "modbus_server"):
@@ -68,16 +77,25 @@ def main(args: argparse.Namespace) -> int:
         subscriber = Subscriber(broker, f"{PREFIX}/{station}/#")
         subscriber.start()
         stack.callback(subscriber.stop)
-        rig = Rig(document, folder, plant, broker, speed=args.speed or 1, paced=args.pace)
+        rig = Rig(document, folder, plant, broker, speed=speed, paced=args.pace)
         stack.callback(rig.close)
         rig.gateway.start()
         print(f"{station}: {source} → Modbus → agent → {broker} → subscriber", flush=True)
         wait_for(lambda: subscriber.records or not rig.gateway.running, "the first record")
+        if isinstance(plant, Replay):  # The agent's start has taken some of it.
+            rig.devices.restart_plant()
         print(f"Watch it on the page: http://{centre.address}/station/{quote(station)}", flush=True)
         with contextlib.suppress(KeyboardInterrupt), Display(subscriber) as display:
             _watch(rig, display, seconds)
         rig.clear("refused")
         return _count(rig, subscriber)
+
+
+def _hasten_alarms(document: Table, settings: Table, speed: float) -> None:
+    for name in ("force_main", "meter"):
+        for key, value in (settings[name] or {}).items():
+            if key.endswith("_seconds"):
+                document[name][key] = max(value / speed, 0.1)
 
 
 def _watch(rig: Rig, display: Display, seconds: float) -> None:
