@@ -13,7 +13,7 @@ from pumpedge.agent.measuring import describe
 from pumpedge_sim.loopback import wait_for
 from pumpedge_tools.centre.archive import Archive, open_archive
 from pumpedge_tools.centre.messages import check_other, check_record
-from support import Q, csv_rows, records_of, settings
+from support import AIR_TRAPPED, Q, csv_rows, quick, records_of, settings
 
 expect.set_options(timeout=30000)
 
@@ -118,3 +118,19 @@ def test_it_is_read_only_and_answers_only_to_its_own_name(tmp_path, collect, bro
     for route, host, code in (("/", "example.org", 403), ("/station/S5A", "localhost", 404)):
         with pytest.raises(urllib.error.HTTPError, match=str(code)):
             get(centre, route, Host=host)
+
+
+def test_a_force_mains_alarm_and_figures(make_rig, broker, collect, browser, tmp_path, command):
+    centre = collect(tmp_path / "archive.db")
+    content = quick("bitter_point", force_main={"persistence_seconds": 0.2})
+    content["force_main"]["reach"][2]["slope_degrees"] = 5
+    make_rig(content, broker, lambda _: AIR_TRAPPED).gateway.start()
+    browser.goto(f"http://{centre.address}/")
+    expect(browser.locator(".alarms")).to_contain_text("excess head")
+    browser.click(".card")
+    for words in ("Metered7.58 mgd", "Effective area30 %", "(Bucur)never reached"):
+        expect(browser.locator(".card")).to_contain_text(words)
+    exported = tmp_path / "exported.csv"
+    exported.write_text(command("export", tmp_path / "archive.db", "bitter_point"))
+    for text in (exported.read_text(), command("flow", "bitter_point", exported)):
+        assert float(csv_rows(text)[-1]["effective_bore"]) == pytest.approx(20.19, abs=0.05)

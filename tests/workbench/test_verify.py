@@ -72,7 +72,8 @@ def test_a_row_for_each_gauging_gives_what_the_listing_does(verify, write):
         cells = [row["time"][:10], row["time"][11:16], row["head"], row["measured"], *speeds]
         lines.append(";".join(map(str, cells)).replace(".", ","))
     wide = verify("G310", write("\n".join(lines)))
-    assert wide | {"gaugings": None} == listed | {"gaugings": None}
+    unnamed = {"gaugings": None, "by_file": None}  # These have the file's name.
+    assert wide | unnamed == listed | unnamed
 
 
 @pytest.mark.parametrize(

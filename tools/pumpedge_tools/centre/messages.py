@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from pumpedge.core import uom
 from pumpedge.core.flags import QUALITY
+from pumpedge.core.force_main import FIGURES
 from pumpedge.core.hints import Table
 from pumpedge.station import keys
 from pumpedge.station.schema import Keys, identifier, integer, list_of, number, table
@@ -22,7 +23,13 @@ MAX_SEQ = 2**53
 _LARGEST = 1e18
 _LATEST_TIME = 7e9  # the year 2191
 _NUMBERS = frozenset((int, float))
-_OPTIONAL = ("covered_seconds", "discharge_partial", "uncertainty_percent", "samples")
+_OPTIONAL = (
+    "covered_seconds",
+    "discharge_partial",
+    "uncertainty_percent",
+    "samples",
+    "metered_discharge",
+)
 _SEQ, _COUNT = integer(1, MAX_SEQ), integer(0, MAX_SEQ)
 
 
@@ -91,6 +98,8 @@ def _record(station: str, text: str) -> Record:
         _part(
             unit, (unit["speed"], unit["discharge"], unit["volume"], unit.get("run_seconds", 0) + 0)
         )
+    if "force_main" in record:
+        _part(record, tuple(map(record["force_main"].get, FIGURES)))
     _word(record["config"])
     time, doubtful = parse_time(record["time"]), "clock_doubtful" in record["flags"]
     if (

@@ -1,4 +1,4 @@
-"""Fit Case 8 ratings to gaugings, to a maker's curve, or to both.
+"""Fit Case 8 ratings to gaugings, to a maker's curve, or to both; or to logs with a flow meter.
 
 It prints [[rating]] tables to paste into the station file, with the evidence as comments.
 
@@ -20,7 +20,7 @@ from pumpedge.station import load
 from pumpedge.times import parse_zone
 from pumpedge_tools.reports.document import Section, as_json, as_text, write_page
 from pumpedge_tools.reports.ratings import calibration_sections, gaugings_section, ratings_toml
-from pumpedge_tools.workbench.calibration import calibrate
+from pumpedge_tools.workbench.calibration import calibrate, shifted
 from pumpedge_tools.workbench.rating_set import RatingSet
 from pumpedge_tools.workbench.selection import add_gauging_arguments, select
 
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
-    parser.add_argument("files", metavar="FILE", nargs="*", type=Path, help="gaugings")
+    parser.add_argument("files", metavar="FILE", nargs="*", type=Path, help="gaugings, or logs")
     parser.add_argument(
         "--curve", action="append", default=[], type=Path, metavar="FILE", help="a maker's curve"
     )
@@ -37,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--effective", type=iso_date, metavar="DATE", help="when they take effect (default: today)"
     )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page")
+    parser.add_argument(
+        "--fit-datum", action="store_true", help="also fit the datum of the tailwater's gauge"
+    )
     add_json(parser)
     add_gauging_arguments(parser)
 
@@ -48,13 +51,16 @@ def main(args: argparse.Namespace) -> None:
     station = present.settings["station"]
     gaugings, left_out = select(args, present)
     effective = args.effective or datetime.now(parse_zone(station["time_zone"])).date()
-    result = calibrate(gaugings, present, effective) | {"left_out": left_out}
+    result = calibrate(gaugings, present, effective, fit_datum=args.fit_datum)
+    result["left_out"] = left_out
     sections, toml = calibration_sections(result), ratings_toml(result)
     if args.report:
         from pumpedge_tools.reports.plots import RatingPlots  # matplotlib is slow to import.
 
         new = present.replaced(result["ratings"])
-        plots = RatingPlots(result, gaugings, new, present).sections()
+        shift = result["datum"]["shift"] if args.fit_datum else 0.0
+        moved = [shifted(gauging, shift) for gauging in gaugings]
+        plots = RatingPlots(result, moved, new, present).sections()
         page = [*sections[:3], *plots, Section("To paste", code=toml), *sections[3:]]
         page.append(gaugings_section(result, station))
         title = f"{station['id']}: rating calibration"

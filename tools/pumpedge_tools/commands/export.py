@@ -84,14 +84,14 @@ def main(args: argparse.Namespace) -> None:
         raise UserError("--from is after --to")
     stored = _open(args.source, args.station)
     zone = _zone(args, stored)
-    units, latest = stored.outline()
+    outline = stored.outline()
     records = map(json.loads, stored.payloads())
     if args.daily:
         table = daily.days(daily.points(_counting_doubtful(records)), zone)
         table = [d for d in table if (args.first or date.min) <= d.date <= (args.last or date.max)]
-        daily.write_days(sys.stdout, table, units, latest["uom"]["flow"] if latest else "m3/s")
+        daily.write_days(sys.stdout, table, outline.units, outline.flow_uom)
         return
     start = daily.midnight(args.first, zone) if args.first else float("-inf")
     end = daily.midnight(args.last + timedelta(1), zone) if args.last else float("inf")
     chosen = (record for record in records if start <= parse_time(record["time"]) < end)
-    sys.stdout.writelines(breakpoints.csv_lines(chosen, units))
+    sys.stdout.writelines(breakpoints.csv_lines(chosen, outline))

@@ -6,6 +6,7 @@ held, and long gaps are left missing. The result is CSV.
 Examples:
   pumpedge flow S5A readings.csv > discharge.csv
   pumpedge flow S5A stages.dat speeds.xlsx --daily
+  pumpedge flow bitter_point scada.csv --report main.html > discharge.csv
 """
 
 import argparse
@@ -16,6 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pumpedge.arguments import add_station
+from pumpedge.errors import UserError
 from pumpedge.station import load
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
@@ -28,15 +30,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="logged readings")
     parser.add_argument("--daily", action="store_true", help="one row a day")
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="also write a page on the force main"
+    )
     add_file_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    settings = load(args.station).settings
-    logs = Logs(args.files, settings, file_options(args))
+    file = load(args.station)
+    if args.report and not file.settings["force_main"]:
+        raise UserError(f"{file.path}: --report is on a force main, and there is no [force_main]")
+    logs = Logs(args.files, file.settings, file_options(args))
+    if args.report:
+        from pumpedge_tools.reports.document import write_page
+        from pumpedge_tools.reports.force_main import ForceMainReport  # It takes matplotlib.
+
+        title = f"{file.settings['station']['id']}: the force main"
+        write_page(args.report, title, args.files, ForceMainReport(logs).sections())
 
     def compute(samples: Iterator[Sample]) -> None:
-        computation = Computation(settings, logs.options.max_gap)
+        computation = Computation(logs.settings, logs.options.max_gap)
         station = computation.station
         if args.daily:
             write_days(

@@ -23,7 +23,9 @@ from pumpedge_tools.workbench.verification import verify
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
-    parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="gaugings")
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", type=Path, help="gaugings, or logs with a meter"
+    )
     parser.add_argument("--as-of", type=iso_date, metavar="DATE", help="the ratings of that day")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page")
     add_json(parser)

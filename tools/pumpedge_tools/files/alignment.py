@@ -82,7 +82,8 @@ class _Level:
             self.waiting.append(sample)
 
     def _fill(self, start: tuple[float, float, int], end: tuple[float, float, int]) -> None:
-        if self._plausible(start[1]):
+        # With no mark to say so, a missing reading is left missing.
+        if self._plausible(start[1]) and (self._mark or not self._broken):
             slope = (end[1] - start[1]) / (end[0] - start[0] or 1)
             marks = self._mark * self._broken | (start[2] | end[2]) & SOURCE_ESTIMATED
             for sample in self.waiting:

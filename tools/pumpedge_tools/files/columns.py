@@ -24,6 +24,7 @@ _USUAL = {
     "tailwater": "tailwater, tw",
     "head": "head, static head, h",
     "discharge": "q measured, measured discharge, q, total q, discharge, flow",
+    "meter": "meter, metered discharge",
     "unit": "pump#, pump no, pump, unit#, unit",
     "speed": "speed, n, rpm",
     "station": "station",
@@ -95,7 +96,8 @@ class Columns:
         if _kind(name) == "speed":
             return self._speed(place, name, heading)
         if name not in (*STAGES, "head"):
-            return Conversion(self._scale(place, name, heading, station["flow_uom"], uom.FLOW))
+            expected = self.settings["meter"]["uom"] if name == "meter" else station["flow_uom"]
+            return Conversion(self._scale(place, name, heading, expected, uom.FLOW))
         shifts, source = self.options.shifts, self.settings.get(name, {})
         shift = shifts.get(name, shifts.get(_kind(name), 0.0))
         if reading and not heading.datum:

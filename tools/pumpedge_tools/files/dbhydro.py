@@ -87,7 +87,7 @@ class Export:
             fits = is_speed and series.get("OPNUM") == name[6:]
             by_name = is_speed and (fits or series.get("OPNUM", "") in ("", "0"))
         else:
-            by_name = kind == "STG"
+            by_name = kind == ("FLOW" if name == "meter" else "STG")
             fits = by_name and part == {"headwater": "H", "tailwater": "T"}.get(name)
         if given and by_name and plain(given) == plain(series["STATION"]):
             return True

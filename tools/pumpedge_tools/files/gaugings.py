@@ -2,23 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from pathlib import Path
 
 from pumpedge.core.arrays import INFINITY, NAN
 from pumpedge.core.formulas import static_head
-from pumpedge.core.hints import Table as Settings
 from pumpedge.core.ratings import in_force
 from pumpedge.errors import UserError
 from pumpedge.station.schema import suggestion
 from pumpedge_tools.files.columns import STAGES, Columns
 from pumpedge_tools.files.headings import plain
 from pumpedge_tools.files.numbers import BLANK
-from pumpedge_tools.files.options import Options
-from pumpedge_tools.files.sheets import sheets
-from pumpedge_tools.files.tables import Table, find_tables
+from pumpedge_tools.files.tables import Table
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +33,7 @@ class Gauging:
     speeds: dict[str, float]
     stages: dict[str, float] = field(default_factory=dict)
     uncertainty: float | None = None  # one standard deviation, as a share of the discharge
-    source: str = "gauging"  # or "curve", a point of a maker's curve
+    source: str = "gauging"  # or "curve", a maker's, or "log", a row with a flow meter
 
     @property
     def place(self) -> str:
@@ -55,12 +51,8 @@ class Gauging:
         return next((name for name, value in values.items() if not math.isfinite(value)), None)
 
 
-def read_gaugings(
-    paths: Iterable[Path], settings: Settings, options: Options, unit: str | None = None
-) -> list[Gauging]:
-    """`unit` is the one that was gauged, for a file that does not say."""
-    names = Columns(settings, options)
-    tables = [table for path in paths for table in find_tables(sheets(path, options.sheet), names)]
+def gaugings_in(tables: list[Table], names: Columns, unit: str | None) -> list[Gauging]:
+    """`unit` is the one that was gauged, for a table that does not say."""
     names.check_datums(
         (table.name, name, table.columns[name].heading)
         for table in tables

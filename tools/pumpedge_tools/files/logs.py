@@ -72,12 +72,12 @@ class _Series:
 
 
 class Logs:
-    """`inputs` are the stages, then every unit's speed, as the core takes them."""
+    """`inputs` are the stages, every unit's speed and the meter, as the core takes them."""
 
     def __init__(self, paths: Iterable[Path], settings: Settings, options: Options) -> None:
         self._names = names = Columns(settings, options)
         self.settings, self.options = settings, options
-        self.inputs = [*STAGES, *names.speeds]
+        self.inputs = [*STAGES, *names.speeds, *["meter"] * bool(settings["meter"])]
         self._needed = [
             name
             for name in self.inputs
@@ -97,6 +97,10 @@ class Logs:
                     self._add_table(table)
         self._files = ", ".join(files[:5]) + ", ..." * (len(files) > 5)
         found = {name for _, name, _ in self._found}
+        if "meter" in self.inputs and "meter" not in found and "meter" not in options.columns:
+            log.warning("%s: no column for the meter, so it is not used", self._files)
+            self.settings = settings | {"meter": None}
+            del self.inputs[-1], self._needed[-1], self._template[-1]
         if lacking := [name for name in self._needed if name not in found]:
             one = lacking[0]
             cure = f", or --stopped {one[6:]} if it never ran" if one.startswith("speed_") else ""
@@ -129,7 +133,7 @@ class Logs:
             raise table.error(table.line, f"no column for {lacking}; give --column NAME=HEADING")
         for name in self._names.speeds:
             if name in table.columns and name not in names:
-                log.warning("%s: %s is not counted: the unit is out of service", table.name, name)
+                log.warning("%s: %s is not counted: out of service, or --stopped", table.name, name)
         exported = {"head", "quality", "flags", "uom"} <= table.columns.keys()
         conversions = []
         for i, name in enumerate(names):
@@ -138,6 +142,8 @@ class Logs:
                 length = next(table.texts("uom"), "").partition(" ")[0] or None
                 own = self.settings["station"]["vertical_datum"] or "the station's datum"
                 heading = heading._replace(uom=length, datum=own)
+            elif exported and name == "meter":
+                heading = heading._replace(uom=self.settings["station"]["flow_uom"])
             if (conversion := self._conversion(table.name, name, heading)) != Conversion():
                 conversions.append((i, *conversion))
         sample = [values for _, _, values, _ in islice(table.rows(names, timed=True), SAMPLE_ROWS)]

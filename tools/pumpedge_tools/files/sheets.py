@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import datetime, time, timedelta
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -67,8 +67,11 @@ class _Copy:
         return self._path
 
 
+_copy_of = cache(_Copy)
+
+
 def sheets(path: Path, worksheet: str | None) -> list[Sheet]:
-    source = _Copy(path) if path.is_fifo() else path
+    source = _copy_of(path) if path.is_fifo() else path
     with open(source, "rb") as file:
         start = file.read(4096)
     if not start.strip():

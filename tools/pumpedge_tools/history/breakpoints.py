@@ -1,22 +1,33 @@
 """Records as CSV, one row each. An unknown value is an empty cell."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
+from pumpedge.core.force_main import FIGURES
 from pumpedge.core.hints import Table
+from pumpedge_tools.history.stored import Outline
 
 COLUMNS = ("time", "headwater", "tailwater", "head", "discharge", "volume", "quality", "flags")
 _MORE = ("discharge_partial", "covered_seconds", "stream", "seq", "config")
+_OPTIONAL = ("uncertainty_percent", "samples", "metered_discharge")
 _PER_UNIT = ("discharge", "speed", "volume", "quality")
 
 
-def csv_lines(records: Iterable[Table], units: list[str]) -> Iterator[str]:
+def optional_columns(keys: Container[str]) -> list[str]:
+    """Those that only some stations have, from the keys of their records."""
+    main = list(FIGURES) * ("force_main" in keys)
+    return [key for key in _OPTIONAL if key in keys] + main
+
+
+def csv_lines(records: Iterable[Table], outline: Outline) -> Iterator[str]:
     """No cell needs quoting or can start a formula: ids, streams and flags are plain words."""
-    per_unit = [(key, unit) for key in _PER_UNIT for unit in units]
-    yield ",".join([*COLUMNS, *(f"{key}_{unit}" for key, unit in per_unit), *_MORE, "uom"]) + "\n"
+    per_unit = [(key, unit) for key in _PER_UNIT for unit in outline.units]
+    more = [*_MORE, *optional_columns(outline.keys)]
+    yield ",".join([*COLUMNS, *(f"{key}_{unit}" for key, unit in per_unit), *more, "uom"]) + "\n"
     for record in records:
         cells = [record.get(key) for key in COLUMNS[:-1]]
         cells.append(" ".join(record["flags"]))
         cells += [record["units"].get(unit, {}).get(key) for key, unit in per_unit]
-        cells += [record.get(key) for key in _MORE]
+        main = record.get("force_main", {})
+        cells += [main.get(key) if key in FIGURES else record.get(key) for key in more]
         cells.append(" ".join(record["uom"][key] for key in ("length", "flow", "volume")))
         yield ",".join(["" if cell is None else str(cell) for cell in cells]) + "\n"

@@ -14,7 +14,7 @@ from pumpedge.core.station import COVERED, UNCOVERED, VOLUME
 from pumpedge.times import parse_zone
 from pumpedge_tools.files.alignment import MARKS, SPEED_HELD, Sample
 from pumpedge_tools.history import daily
-from pumpedge_tools.history.breakpoints import COLUMNS
+from pumpedge_tools.history.breakpoints import COLUMNS, optional_columns
 
 log = logging.getLogger(__name__)
 
@@ -77,8 +77,13 @@ class Computation:
         """This loop sets the speed of `flow`, so it formats each row in one go."""
         station, units = self.station, self.station.units
         flow, volume = (f"%.{uom.DIGITS[station.uom[key]]}f" for key in ("flow", "volume"))
-        output.write(",".join([*COLUMNS, *(f"discharge_{unit}" for unit in units.ids)]) + "\n")
+        meter, main = station.meter, station.force_main
+        more = optional_columns(["metered_discharge"] * bool(meter) + ["force_main"] * bool(main))
+        output.write(
+            ",".join([*COLUMNS, *(f"discharge_{unit}" for unit in units.ids), *more]) + "\n"
+        )
         cells = ["%s%s%06.3fZ", "%.3f,%.3f,%.3f", flow, volume, "%s", *[flow] * len(units.ids)]
+        cells += [flow if name == "metered_discharge" else "%.2f" for name in more]
         layout, write = ",".join(cells) + "\n", output.write
         headwater, tailwater, totals = station.headwater, station.tailwater, station.totals
         today, date, state, words = None, "", None, ""
@@ -101,6 +106,8 @@ class Computation:
                 totals.get(VOLUME) * station.volume_scale,
                 words,
                 *units.discharge,
+                *((meter.value,) if meter else ()),
+                *(main.figures() if main else ()),
             )
             write(line.replace(",nan", ","))
 

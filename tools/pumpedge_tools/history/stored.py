@@ -17,22 +17,34 @@ from pumpedge.journal.store import Store, Unavailable
 log = logging.getLogger(__name__)
 
 _CONFIG = re.compile(r'"config":\s*"[^"]*"')
+_UNSURE = "uncertainty_percent"  # the one key that comes and goes under one config
+
+
+class Outline(NamedTuple):
+    """What a table of the records needs columns for."""
+
+    units: list[str]
+    keys: set[str]
+    flow_uom: str  # the latest
 
 
 class Stored(NamedTuple):
     description: Table | None  # the station's `settings` message
     payloads: Callable[[], Iterator[str]]  # each stream's in order
 
-    def outline(self) -> tuple[list[str], Table | None]:
-        """Every unit that has ever been listed, and a record of the last settings."""
+    def outline(self) -> Outline:
+        """For speed, only the first record of each run of one config is parsed."""
         units: dict[str, object] = {}
-        record, config = None, None
+        keys: set[str] = set()
+        flow_uom, config = "m3/s", None
         for payload in self.payloads():
             match = _CONFIG.search(payload)
-            if match is None or match[0] != config:
+            if match is None or match[0] != config or (_UNSURE not in keys and _UNSURE in payload):
                 record, config = json.loads(payload), match and match[0]
                 units |= record["units"]
-        return list(units), record
+                keys.update(record, [_UNSURE] * (_UNSURE in payload))
+                flow_uom = record["uom"]["flow"]
+        return Outline(list(units), keys, flow_uom)
 
 
 def from_journal(path: Path, station: str) -> Stored:

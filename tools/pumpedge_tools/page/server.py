@@ -133,7 +133,7 @@ def _csv(location: str, name: str, start: float, *, by_day: bool) -> Iterator[st
         archive = StationArchive(database, name)
         first_day = daily.day_at(start, archive.zone)
         since = first_day.start - 86400 if by_day else start
-        units, latest = Stored(None, lambda: archive.payloads(since)).outline()
+        outline = Stored(None, lambda: archive.payloads(since)).outline()
         records = map(json.loads, archive.payloads(since))
         if by_day:
             days = [
@@ -141,12 +141,10 @@ def _csv(location: str, name: str, start: float, *, by_day: bool) -> Iterator[st
                 for d in daily.days(daily.points(records), archive.zone)
                 if d.date >= first_day.date
             ]
-            daily.write_days(
-                text := io.StringIO(), days, units, latest["uom"]["flow"] if latest else "m3/s"
-            )
+            daily.write_days(text := io.StringIO(), days, outline.units, outline.flow_uom)
             yield text.getvalue()
         else:
-            yield from breakpoints.csv_lines(records, units)
+            yield from breakpoints.csv_lines(records, outline)
 
 
 def serve(address: Address, location: str, collector_state: Callable[[], str]) -> None:

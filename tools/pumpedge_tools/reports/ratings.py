@@ -9,7 +9,8 @@ from pumpedge_tools.reports.document import Section, signed
 from pumpedge_tools.workbench.bands import span_text
 from pumpedge_tools.workbench.rating_set import RatingSet, group_name
 
-MAX_LISTED = 500  # rows of a table; --json has them all
+MAX_LISTED = 250  # rows of a table; --json has them all
+MAX_SUSPECTS = 15
 
 
 def _when(row: Table) -> str:
@@ -54,6 +55,15 @@ def gaugings_section(result: Table, station: Table) -> Section:
     return Section("Gaugings", rows=table, alignment="><><>>>" + ">" * more + "<")
 
 
+def _file_section(result: Table) -> Section:
+    rows = [["file", "gaugings", "median absolute error, %", "leave-one-out"]]
+    for file, count, *errors in map(dict.values, result["by_file"]):
+        rows.append([file, str(count), *(f"{error:.2f}" for error in errors)])
+    width = len(rows[1])
+    rows[0] = rows[0][:width]
+    return Section("By file", rows=rows if len(rows) > 2 else (), alignment="<>>>"[:width])
+
+
 def doubt_sections(result: Table) -> list[Section]:
     rows = result["gaugings"]
     lines = [
@@ -61,9 +71,10 @@ def doubt_sections(result: Table) -> list[Section]:
         for row in rows
         if row["suspect"]
     ]
-    if len(lines) > 40:
-        lines[40:] = [f"And {len(lines) - 40} more; --json lists them."]
+    if len(lines) > MAX_SUSPECTS:
+        lines[MAX_SUSPECTS:] = [f"And {len(lines) - MAX_SUSPECTS} more; --json lists them."]
     return [
+        _file_section(result),
         Section("Suspect gaugings, which are all counted; --exclude leaves one out", lines),
         Section("Left out", result["left_out"]),
     ]
@@ -105,7 +116,8 @@ def _summary_section(result: Table) -> Section:
             + (f" (95 % interval {' to '.join(map(signed, interval))})." if interval else "."),
             f"Errors run from {signed(result['min_error_percent'])} to "
             f"{signed(result['max_error_percent'])} %. Their mean absolute value is "
-            f"{result['mean_abs_error_percent']:.2f} %, and their RMS "
+            f"{result['mean_abs_error_percent']:.2f} %, its median "
+            f"{result['median_abs_error_percent']:.2f} %, and their RMS "
             f"{result['rms_error_percent']:.2f} %.",
             drift,
             f"Recalibration {due}.",
@@ -136,7 +148,14 @@ def verification_sections(result: Table, ratings: RatingSet) -> list[Section]:
 
 def ratings_toml(result: Table) -> str:
     dated = [r | {"effective": date.fromisoformat(r["effective"])} for r in result["ratings"]]
-    return to_toml({"rating": dated})
+    step = ""
+    if datum := result["datum"]:
+        step = (
+            f"# This holds only with datum = {datum['tailwater']} under [tailwater] "
+            f"(standard error {datum['standard_error']:.2g}).\n"
+            "# That also changes the head under every earlier rating.\n"
+        )
+    return step + to_toml({"rating": dated})
 
 
 def calibration_sections(result: Table) -> list[Section]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,15 +13,23 @@ from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.workbench.fit import Array, Problem, Solution
 from pumpedge_tools.workbench.rating_set import Group, RatingSet, group_name
 from pumpedge_tools.workbench.suspects import OVERSPEED, suspects
-from pumpedge_tools.workbench.verification import FEWEST_TO_CALIBRATE, accuracy, listing, t95
+from pumpedge_tools.workbench.verification import (
+    FEWEST_TO_CALIBRATE,
+    accuracy,
+    by_file,
+    listing,
+    t95,
+)
 
 FEWEST = 3  # gaugings, or points of a curve, for one fit
 MAX_FOLDS = 100  # With more gaugings than this, neighbours are left out together.
+LOG_FOLDS = 5
 
 # Standard errors beyond which the data have said little.
 LEVEL_LIMIT = 0.1  # of the log of the discharge
 DROOP_LIMIT = 0.5  # of the log of the droop
 EXPONENT_LIMIT = 0.35
+FREE_HEAD = 0.3  # The rows of a log are many, so their standard errors are no guide; this is.
 
 
 def _linked(gaugings: list[Gauging], ratings: RatingSet) -> list[list[Group]]:
@@ -39,20 +48,38 @@ def _outward(values: list[float], digits: int) -> list[float]:
     return [math.floor(low) / scale, math.ceil(high) / scale]
 
 
+def shifted(gauging: Gauging, shift: float) -> Gauging:
+    """As it reads with the tailwater's datum raised."""
+    return gauging if gauging.source == "curve" else replace(gauging, head=gauging.head + shift)
+
+
 class _Fit:
     """One cluster of groups, fitted, and tested on the gaugings that it was not shown."""
 
-    def __init__(self, gaugings: list[Gauging], groups: list[Group], present: RatingSet) -> None:
+    def __init__(
+        self, gaugings: list[Gauging], groups: list[Group], present: RatingSet, fit_datum: bool
+    ) -> None:
         self.gaugings, self.groups, self._present = gaugings, groups, present
-        self.problem = problem = Problem(gaugings, groups, present)
+        self.problem = problem = Problem(gaugings, groups, present, fit_datum=fit_datum)
         self.solution: Solution = problem.solve()
+        self.shift = round(float(self.solution.x[-1]) * problem.usual_head, 3)  # of the datum
         self.from_field = not problem.on_curve.all()
         # Where there are gaugings, a maker's curve is no evidence of accuracy.
         self.judged = np.flatnonzero(problem.on_curve != self.from_field)
         self.unseen = np.zeros(problem.count)  # each gauging's error under a fit without it
-        for fold in np.array_split(self.judged, min(len(self.judged), MAX_FOLDS)):
+        for fold in self._folds():
             computed = problem.computed(problem.solve(fold, self.solution).x)
             self.unseen[fold] = 100 * (computed / problem.measured - 1)[fold]
+
+    def _folds(self) -> list[Array]:
+        """A log's rows foretell their neighbours, so a whole log is left out, or a long stretch."""
+        logged = self.problem.logged
+        files = np.array([gauging.file for gauging in self.gaugings])
+        logs: list[Array] = [np.flatnonzero(files == name) for name in np.unique(files[logged])]
+        if len(logs) == 1:
+            logs = np.array_split(logs[0], min(len(logs[0]), LOG_FOLDS))
+        single = self.judged[~logged[self.judged]]
+        return logs + (np.array_split(single, min(len(single), MAX_FOLDS)) if len(single) else [])
 
     def own(self, group: Group) -> list[int]:
         return [int(i) for i in self.judged if group in self._present.groups_in(self.gaugings[i])]
@@ -72,8 +99,10 @@ class _Fit:
         }
         if self.from_field and len(own) >= FEWEST:
             spread = t95(len(own) - 1) * math.sqrt(np.mean(self.unseen[own] ** 2))
+            if self.problem.logged[own].all():
+                spread = np.percentile(np.abs(self.unseen[own]), 95)
             rating["uncertainty_percent"] = min(max(math.ceil(10 * spread) / 10, 0.1), 1000)
-        rating["head_range"] = _outward([present.head(gauging) for gauging in seen], 2)
+        rating["head_range"] = _outward([present.head(shifted(g, self.shift)) for g in seen], 2)
         speeds = [speed for speed in speeds if speed <= OVERSPEED * rating["design_speed"]]
         rating["speed_range"] = _outward(speeds or [rating["design_speed"]], 1)
         return rating
@@ -86,6 +115,11 @@ class _Fit:
         level, droop, exponent = np.sqrt(np.diag(self.solution.covariance)[first : first + 3])
         if level > LEVEL_LIMIT:
             yield "the data do not determine the curve, nor even its level; gauge these units alone"
+        elif self.problem.logged.all() and self.problem.free_head(first // 3) < FREE_HEAD:
+            yield (
+                "the data do not determine the curve: head and speed move together in them, so a "
+                "close fit proves nothing at other heads; add logs from other conditions"
+            )
         elif droop > DROOP_LIMIT:
             yield (
                 "the data do not determine the curve: its slope is largely assumed, so trust it "
@@ -99,20 +133,27 @@ class _Fit:
             yield f"only {count} gaugings; a recalibration needs {FEWEST_TO_CALIBRATE} to 12"
 
 
-def _comparison(pairs: list[tuple[Gauging, float]], present: RatingSet, new: RatingSet) -> Table:
+def _comparison(
+    pairs: list[tuple[Gauging, float]], present: RatingSet, new: RatingSet, shift: float
+) -> Table:
     return {
         "present": accuracy([present.error(gauging) for gauging, _ in pairs]),
-        "fitted": accuracy([new.error(gauging) for gauging, _ in pairs]),
+        "fitted": accuracy([new.error(shifted(gauging, shift)) for gauging, _ in pairs]),
         "leave_one_out": accuracy([float(error) for _, error in pairs]),
     }
 
 
-def _fits(gaugings: list[Gauging], present: RatingSet, warnings: list[str]) -> list[_Fit]:
+def _fits(
+    gaugings: list[Gauging], present: RatingSet, warnings: list[str], fit_datum: bool
+) -> list[_Fit]:
     fits = []
-    for groups in _linked(gaugings, present):
+    clusters = _linked(gaugings, present)
+    for groups in (
+        [[g for cluster in clusters for g in cluster]] if fit_datum else clusters
+    ):  # They share the datum.
         own = [gauging for gauging in gaugings if present.groups_in(gauging)[0] in groups]
         if len(own) >= FEWEST:
-            fits.append(_Fit(own, groups, present))
+            fits.append(_Fit(own, groups, present, fit_datum))
     if not fits:
         raise UserError(
             f"{gaugings[0].file}: the data do not determine a curve; "
@@ -124,10 +165,25 @@ def _fits(gaugings: list[Gauging], present: RatingSet, warnings: list[str]) -> l
     return fits
 
 
-def calibrate(gaugings: list[Gauging], present: RatingSet, effective: date) -> Table:
+def _datum(fit: _Fit, present: RatingSet) -> Table:
+    return {
+        "tailwater": round(present.settings["tailwater"]["datum"] + fit.shift, 3),
+        "shift": fit.shift,
+        "standard_error": math.sqrt(fit.solution.covariance[-1, -1]) * fit.problem.usual_head,
+    }
+
+
+def calibrate(
+    gaugings: list[Gauging], present: RatingSet, effective: date, *, fit_datum: bool = False
+) -> Table:
     """Every figure but leave-one-out comes from the ratings as they are printed."""
     warnings: list[str] = []
-    fits = _fits(gaugings, present, warnings)
+    if fit_datum and present.settings["station"]["outlet_center"] is not None:
+        raise UserError(
+            "--fit-datum is for a pressure gauge, and this station has an outlet_center"
+        )
+    fits = _fits(gaugings, present, warnings, fit_datum)
+    shift = fits[0].shift
     ratings = [fit.rating(group) for fit in fits for group in fit.groups]
     new = present.replaced(ratings)
     groups = []
@@ -135,7 +191,7 @@ def calibrate(gaugings: list[Gauging], present: RatingSet, effective: date) -> T
         for group in fit.groups:
             covariance = fit.covariance(group)
             pairs = [(fit.gaugings[i], fit.unseen[i]) for i in fit.own(group) or fit.judged]
-            figures = _comparison(pairs, present, new)
+            figures = _comparison(pairs, present, new, shift)
             old, unseen = (
                 figures[key]["rms_error_percent"] for key in ("present", "leave_one_out")
             )
@@ -151,15 +207,20 @@ def calibrate(gaugings: list[Gauging], present: RatingSet, effective: date) -> T
             groups.append({"units": list(group), "better": unseen < old} | spread | figures)
     judged = [(fit.gaugings[i], float(fit.unseen[i])) for fit in fits for i in fit.judged]
     judged.sort(key=lambda pair: (pair[0].file, pair[0].line))
-    used, unseen_errors = [gauging for gauging, _ in judged], [error for _, error in judged]
+    used, unseen_errors = (
+        [shifted(gauging, shift) for gauging, _ in judged],
+        [error for _, error in judged],
+    )
     rows = listing(used, new, suspects(used, unseen_errors, new))
     for row, error in zip(rows, unseen_errors, strict=True):
         row["leave_one_out_error_percent"] = error
     return {
         "station": present.settings["station"]["id"],
         "ratings": [rating | {"effective": effective.isoformat()} for rating in ratings],
+        "datum": _datum(fits[0], present) if fit_datum else None,
         "warnings": warnings,
-        **_comparison(judged, present, new),
+        **_comparison(judged, present, new, shift),
         "groups": groups,
+        "by_file": by_file(rows),
         "gaugings": rows,
     }

@@ -7,8 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pumpedge.errors import UserError
-from pumpedge_tools.files.gaugings import Gauging, read_gaugings
+from pumpedge_tools.files.columns import Columns
+from pumpedge_tools.files.gaugings import Gauging, gaugings_in
+from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.options import add_file_arguments, file_options
+from pumpedge_tools.files.sheets import sheets
+from pumpedge_tools.files.tables import find_tables
+from pumpedge_tools.workbench.metered import metered_gaugings
 from pumpedge_tools.workbench.rating_set import RatingSet
 
 log = logging.getLogger(__name__)
@@ -56,12 +61,26 @@ def _fault(gauging: Gauging, ratings: RatingSet) -> str | None:
     return None
 
 
+def _read(paths: list[Path], names: Columns, unit: str | None) -> list[Gauging]:
+    """Each file is gaugings, or a log with the meter, or else more of those logs' readings."""
+    tables = {path: find_tables(sheets(path, names.options.sheet), names) for path in paths}
+    columns = {path: {name for table in tables[path] for name in table.columns} for path in paths}
+    logs = [path for path in paths if names.settings["meter"] and "meter" in columns[path]]
+    others = [path for path in paths if logs and not {"meter", "discharge"} & columns[path]]
+    own = [table for path in paths if path not in logs + others for table in tables[path]]
+    gaugings = gaugings_in(own, names, unit)
+    for path in logs:
+        gaugings += metered_gaugings(
+            str(path), Logs([path, *others], names.settings, names.options)
+        )
+    return gaugings
+
+
 def select(args: argparse.Namespace, ratings: RatingSet) -> Selection:
-    settings, options = ratings.settings, file_options(args)
-    gaugings = read_gaugings(args.files, settings, options, args.unit)
-    if curves := getattr(args, "curve", []):
-        points = read_gaugings(curves, settings, options, args.unit)
-        gaugings += [replace(point, source="curve") for point in points]
+    names = Columns(ratings.settings, file_options(args))
+    gaugings = _read(args.files, names, args.unit)
+    points = _read(getattr(args, "curve", []), names, args.unit)
+    gaugings += [replace(point, source="curve") for point in points]
     for word in args.exclude:
         files = {gauging.file for gauging in gaugings if word and word in _labels(gauging)}
         if not files:
@@ -85,5 +104,5 @@ def select(args: argparse.Namespace, ratings: RatingSet) -> Selection:
         left_out.append(f"{gauging.place}{gauging.when and f' ({gauging.when})'}: {reason}")
         log.warning("left out %s", left_out[-1])
     if not chosen:
-        raise UserError(f"{gaugings[0].file}: no gauging is left to work with")
+        raise UserError(f"{(args.files or args.curve)[0]}: no gauging is left to work with")
     return Selection(chosen, left_out)

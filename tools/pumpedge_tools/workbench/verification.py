@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from statistics import fmean, stdev
+from statistics import fmean, median, stdev
 
 from scipy import stats
 
@@ -31,6 +31,7 @@ def accuracy(errors: Sequence[float]) -> Table:
         "count": len(errors),
         "mean_error_percent": fmean(errors),
         "mean_abs_error_percent": fmean(map(abs, errors)),
+        "median_abs_error_percent": median(map(abs, errors)),
         "rms_error_percent": math.sqrt(fmean(error * error for error in errors)),
     }
 
@@ -111,6 +112,20 @@ def _advice(gaugings: list[Gauging], errors: list[float], doubts: list[list[str]
     return {"recalibration_due": bool(reasons), "reasons": reasons, "notes": notes}
 
 
+def by_file(rows: list[Table]) -> list[Table]:
+    """From a `listing`: each file's count and median errors."""
+    found = []
+    for file in dict.fromkeys(row["file"] for row in rows):
+        own = [row for row in rows if row["file"] == file]
+        medians = {
+            f"median_abs_{key}": median(abs(row[key]) for row in own)
+            for key in ("error_percent", "leave_one_out_error_percent")
+            if key in own[0]
+        }
+        found.append({"file": file, "count": len(own)} | medians)
+    return found
+
+
 def listing(gaugings: list[Gauging], ratings: RatingSet, doubts: list[list[str]]) -> list[Table]:
     return [
         {
@@ -136,6 +151,7 @@ def verify(
 ) -> Table:
     errors = [ratings.error(gauging) for gauging in gaugings]
     doubts = suspects(gaugings, errors, ratings)
+    rows = listing(gaugings, ratings, doubts)
     return (
         {"station": ratings.settings["station"]["id"]}
         | summary(errors)
@@ -144,6 +160,7 @@ def verify(
             "drift": drift(gaugings, errors),
             "by_head": list(_by_band(gaugings, ratings, "head", heads)),
             "by_speed": list(_by_band(gaugings, ratings, "speed", speeds)),
-            "gaugings": listing(gaugings, ratings, doubts),
+            "by_file": by_file(rows),
+            "gaugings": rows,
         }
     )

@@ -16,7 +16,7 @@ export function figure(value, digits) {
   return value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
-function ageText(seconds) {
+export function ageText(seconds) {
   if (seconds === null || seconds < -60) return "unknown";
   for (const [unit, size] of [["days", 86400], ["h", 3600], ["min", 60]]) {
     if (seconds >= 2 * size) return `${Math.floor(seconds / size)} ${unit}`;

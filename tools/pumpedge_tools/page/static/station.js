@@ -1,5 +1,5 @@
 import { drawCurves, drawDays, drawHydrograph } from "./charts.js";
-import { card, element, figure, follow, load, pause, show } from "./common.js";
+import { ageText, card, element, figure, follow, load, pause, show } from "./common.js";
 
 const REFRESH_MS = { "5min": 1000, "1h": 3000, "1d": 10000, "7d": 30000, "30d": 60000, "1y": 60000 };
 const name = location.pathname.split("/").pop();
@@ -18,10 +18,25 @@ function drawUnits({ units, record, uom }) {
   }));
 }
 
+function forceMainFacts(main, length) {
+  const facts = [
+    ["Excess head", length(main.excess_head)],
+    ["Effective area", `${figure(main.effective_area_percent, 0)} %`],
+    ["Equivalent C", figure(main.equivalent_c, 0)],
+  ];
+  for (const [key, name] of [["bucur", "Bucur"], ["pothof_clemens", "Pothof and Clemens"]]) {
+    const since = main[key]?.seconds_since;
+    if (main[key]) facts.push([`Clearing velocity (${name})`, since == null ? "never reached" : `${ageText(since)} ago`]);
+  }
+  return facts;
+}
+
 follow(data, (station) => {
   const { record, uom } = station;
   const length = (value) => (value == null ? "—" : `${figure(value, 2)} ${uom.length}`);
   const facts = [["Headwater", length(record?.headwater)], ["Tailwater", length(record?.tailwater)], ["Head", length(record?.head)]];
+  if (record?.metered_discharge !== undefined) facts.push(["Metered", `${figure(record.metered_discharge)} ${uom.flow}`]);
+  if (record?.force_main) facts.push(...forceMainFacts(record.force_main, length));
   if (record?.samples !== undefined) facts.push(["Samples", figure(record.samples, 0)]);
   document.title = byId("title").textContent = station.id;
   show(byId("now"), [card(station, "div", facts)]);

@@ -1,0 +1,59 @@
+"""Rating a station from logs with a flow meter."""
+
+import json
+
+import pytest
+
+from support import BITTER_POINT_LOGS as LOGS
+from support import csv_rows, document, settings, station_file
+
+
+def test_the_shipped_rating_and_datum_come_from_the_logs(command, tmp_path):
+    unknown_datum = station_file(tmp_path, document("bitter_point", tailwater={"datum": 15}))
+    result = json.loads(
+        command("calibrate", unknown_datum, *LOGS.values(), "--fit-datum", "--json")
+    )
+    shipped = settings("bitter_point")
+    for key in ("a", "b", "c", "head_range", "speed_range"):
+        assert result["ratings"][0][key] == pytest.approx(shipped["rating"][0][key], rel=0.005)
+    assert result["datum"]["tailwater"] == pytest.approx(shipped["tailwater"]["datum"], abs=0.01)
+    assert not any("determine the curve" in warning for warning in result["warnings"])
+    assert len(result["by_file"]) == 7
+    for log in result["by_file"]:
+        assert log["median_abs_leave_one_out_error_percent"] <= 2
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_rated_flow_is_within_2_percent_of_metered(command, name):
+    result = json.loads(command("verify", "bitter_point", LOGS[name], "--json"))
+    assert result["count"] == len(LOGS[name].read_text().splitlines()) - 1
+    assert result["median_abs_error_percent"] <= 2
+
+
+@pytest.mark.parametrize("options", [[], ["--fit-datum"]])
+def test_normal_running_alone_does_not_determine_the_curve(command, options):
+    assert "the data do not determine the curve" in command(
+        "calibrate", "bitter_point", LOGS["normal"], *options
+    )
+
+
+def test_rows_that_cannot_be_used_are_counted(command, write, caplog):
+    path = write(
+        LOGS["air_oct12"].read_text().replace(",7.72,", ",(null),").replace(",7.44,", ",0,")
+    )
+    assert json.loads(command("verify", "bitter_point", path, "--json"))["count"] == 58
+    assert "1 rows are left out: a reading is missing" in caplog.text
+    assert "1 rows are left out: the meter shows no flow" in caplog.text
+    row = csv_rows(command("flow", "bitter_point", path))[1]
+    assert (row["metered_discharge"], row["flags"]) == ("", "meter_missing")
+
+
+def test_the_report_marks_the_events(command, browser, tmp_path):
+    command("flow", "bitter_point", LOGS["air_oct12"], "--report", page := tmp_path / "main.html")
+    browser.goto(page.as_uri())
+    assert "slug_release\t2012-10-12 12:13:00" in browser.inner_text("table")
+    assert browser.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [
+        True,
+        True,
+    ]
+    assert "[force_main]" in command("flow", "S6", LOGS["normal"], "--report", page, code=2)
