@@ -1,8 +1,12 @@
-"""Questions that the readers of a record ask of it."""
+"""A record as JSON, and the questions that its readers ask of it."""
+
+import json
 
 from pumpedge.core.hints import Table
 
 ALARMS = ("excess_head", "slug_release", "meter_disagrees")
+
+to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
 def is_pumping(unit: Table) -> bool | None:

@@ -3,12 +3,14 @@
 import contextlib
 import select
 import socket
+import struct
 import threading
 
 from pumpedge.addresses import Address
 from pumpedge_sim.loopback import HOST, free_port
 
 SIZE_LIMIT = 600
+_TCP_INFO = struct.Struct("=136xII")  # tcpi_segs_out and tcpi_segs_in
 
 
 def _packet_size(data: bytes) -> int | None:
@@ -38,6 +40,11 @@ class Telemetry:
     def drop(self) -> None:
         self._drops += 1
 
+    def segments(self) -> int:
+        """The TCP segments, both ways, of the gateway's latest connection. Linux only."""
+        info = self._gateway.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+        return sum(_TCP_INFO.unpack(info))
+
     def close(self) -> None:
         self._closed.set()
         self._thread.join()
@@ -52,6 +59,7 @@ class Telemetry:
             if select.select([self._listener], [], [], 0.02)[0]:
                 self.connections += 1
                 gateway = self._listener.accept()[0]
+                self._gateway: socket.socket = gateway
                 threading.Thread(target=self._relay, args=(gateway,), daemon=True).start()
         self._stop_listening()
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pumpedge.journal.codec import Damaged, Decoder, Encoder
-from pumpedge.journal.journal import to_json
 from pumpedge.journal.ranges import Ranges
+from pumpedge.records import to_json
 
 words = st.text('0123456789.-:T,}Z%s"é', max_size=12)
 leaves = st.none() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | words

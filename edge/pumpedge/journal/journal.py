@@ -28,6 +28,7 @@ from pumpedge.journal.codec import BLOCK, Damaged, block_start
 from pumpedge.journal.mark import Mark, last_issued
 from pumpedge.journal.ranges import Ranges
 from pumpedge.journal.store import PAGE_SIZE, WAL_PAGES, Store, Stream, Unavailable
+from pumpedge.records import to_json
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +36,6 @@ MAX_WAITING = 2000  # records held in memory while the file cannot be written
 SAVE_AFTER_DELIVERIES = 16  # The notes cost a page; a kill repeats at most about this many.
 REOPEN_SECONDS = 2.0
 _RESERVE = (WAL_PAGES + 40) * PAGE_SIZE  # the log, its index, the mark and one block's growth
-
-to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
 class Entry(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pumpedge.core.hints import Table
 from pumpedge.journal import Entry, Journal
-from pumpedge.journal.journal import to_json
+from pumpedge.records import to_json
 from pumpedge.uplinks.access import Access
 from pumpedge.uplinks.connection import Connection, HungUp, Identity, Will
 from pumpedge.uplinks.resend import Resends

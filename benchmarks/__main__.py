@@ -1,0 +1,76 @@
+"""Measure pumpedge beside its peers and baselines, all on loopback, and print the ratios.
+
+All parts together take about a quarter of an hour. The exit code is 1 if a target is missed.
+
+Example:
+  scripts/benchmark peers flow
+"""
+
+import argparse
+import contextlib
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import backlog, collect, core, daily_bytes, flow, peers
+from benchmarks.bench import WORK, Bench, Result
+from pumpedge.text_tables import aligned
+from pumpedge_sim.commands.options import tidy_up_on_signals
+
+PARTS = {
+    "peers": peers.measure,
+    "paced": peers.measure_paced,
+    "backlog": backlog.measure,
+    "flow": flow.measure,
+    "collect": collect.measure,
+    "core": core.measure,
+}
+BYTES = "bytes"  # It takes real minutes and little else, so it runs alongside the others.
+
+
+def _row(result: Result) -> list[str]:
+    ours = f"{result.ours:,.{0 if result.ours >= 1000 else 1 if result.ours >= 10 else 2}f}"
+    if result.theirs is None:
+        return [result.what, ours, result.unit, "", "", "", "", ""]
+    theirs = f"{result.theirs:,.{0 if result.theirs >= 1000 else 1 if result.theirs >= 10 else 2}f}"
+    target = f"≤ {result.most:g}" if result.most else f"≥ {result.least:g}" if result.least else ""
+    verdict = target and ("met" if result.met else "MISSED")
+    ratio = f"{result.ours / result.theirs:.2f}"
+    return [result.what, ours, result.unit, result.against, theirs, ratio, target, verdict]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        "scripts/benchmark", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    names = [*PARTS, BYTES]
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(names))
+    chosen = parser.parse_args().parts or names
+    if unknown := set(chosen) - set(names):
+        parser.error(f"there is no part {unknown.pop()}")
+    tidy_up_on_signals()
+    results: list[Result] = []
+    WORK.mkdir(exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        # Not in /tmp, which may be memory, where a sync costs nothing.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=WORK)))
+        day = (
+            daily_bytes.Day(stack.enter_context(Bench(folder / BYTES))) if BYTES in chosen else None
+        )
+        for name, measure in PARTS.items():
+            if name in chosen:
+                print(f"measuring: {name}", file=sys.stderr)
+                with Bench(folder / name) as bench:
+                    results += measure(bench)
+        if day:
+            print(f"measuring: {BYTES}", file=sys.stderr)
+            results += day.finish()
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    headings = ["measure", "pumpedge", "", "against", "", "ratio", "target", ""]
+    print(aligned([headings, *map(_row, results)], "<><<>><<"))
+    return 0 if all(result.met for result in results) else 1
+
+
+sys.exit(main())

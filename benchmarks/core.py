@@ -1,0 +1,43 @@
+"""The core's cycle on MicroPython's Unix port."""
+
+import json
+import os
+import subprocess
+from collections.abc import Iterator
+
+from benchmarks.bench import ROOT, Bench, Result
+from pumpedge.station import load
+
+_SCRIPT = """
+import gc, json, time
+gc.collect()
+empty = gc.mem_alloc()
+from pumpedge.core import Station
+with open("station.json") as file:
+    station = Station(json.load(file))
+readings = %s
+started = time.ticks_us()
+for i in range(30000):
+    readings[0] += 0.001 if i %% 2 else -0.001
+    station.step(readings, 1, 1800000000)
+    if station.due():
+        station.record()
+spent = time.ticks_diff(time.ticks_us(), started)
+gc.collect()
+print(spent / 30000, gc.mem_alloc() - empty)
+"""
+_READINGS = {
+    "S5A": [9.57, 15.17, *[700] * 6],
+    "bitter_point": [228.7, 17.18, 0, 74.9, 0, 0, 0, 7.58],
+}
+
+
+def measure(bench: Bench) -> Iterator[Result]:
+    for name, readings in _READINGS.items():
+        (bench.folder / "station.json").write_text(json.dumps(load(name).settings))
+        command = ["micropython", "-X", "heapsize=128k", "-c", _SCRIPT % readings]
+        environment = os.environ | {"MICROPYPATH": str(ROOT / "edge")}
+        output = subprocess.check_output(command, cwd=bench.folder, env=environment)
+        microseconds, heap = map(float, output.split())
+        yield Result(f"core on MicroPython, {name}: cycle", microseconds, "µs")
+        yield Result(f"core on MicroPython, {name}: heap", heap / 1024, "KiB")

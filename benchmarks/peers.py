@@ -1,0 +1,140 @@
+"""Memory and CPU beside modpoll and modbus4mqtt, and the cycle on a paced line."""
+
+import json
+import subprocess
+import sys
+import time
+import venv
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+from benchmarks.bench import WORK, Bench, Result, cpu_seconds, memory, station
+from pumpedge.bus.links import character_seconds
+from pumpedge.bus.plan import plan
+from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.processes import Process
+from pumpedge_sim.rig import Rig
+from pumpedge_sim.subscriber import Subscriber
+
+VERSIONS = {"modpoll": "1.6.0", "modbus4mqtt": "0.7.1"}
+SECONDS = 60
+IMPORTS = "import paho.mqtt.client, pymodbus.client, serial, sqlite3, signal; signal.pause()"
+
+
+def _installed(name: str) -> Path:
+    home = WORK / f"{name}-{VERSIONS[name]}"
+    if not (program := home / "bin" / name).exists():
+        venv.create(home, with_pip=True)
+        pip = [str(home / "bin" / "pip"), "install", "--quiet", "--disable-pip-version-check"]
+        subprocess.run([*pip, f"{name}=={VERSIONS[name]}", "pyserial"], check=True)
+    return program
+
+
+def _modpoll(bench: Bench, rig: Rig) -> Process:
+    rows = ["device,S5A,1,,", "poll,holding_register,0,8,BE_BE"]
+    rows += [f"ref,value{i},{i},uint16,r" for i in range(8)]
+    (config := bench.folder / "modpoll.csv").write_text("\n".join(rows) + "\n")
+    host, port = bench.broker.address
+    options = "--daemon --rate 1 --serial-baud 19200 --mqtt-version 5.0"
+    options += f" --mqtt-host {host} --mqtt-port {port}"
+    serial = rig.document["bus"]["main"]["port"]
+    return bench.run(
+        "modpoll", [_installed("modpoll"), "-f", config, "--serial", serial, *options.split()]
+    )
+
+
+def _modbus4mqtt(bench: Bench, rig: Rig) -> Process:
+    bus = rig.document["bus"]["main"]
+    registers = [
+        {"address": i, "pub_topic": f"value{i}", "pub_only_on_change": False} for i in range(8)
+    ]
+    settings = {"ip": bus["host"], "port": bus["tcp_port"], "update_rate": 1, "scan_batching": 8}
+    (config := bench.folder / "modbus4mqtt.yaml").write_text(
+        json.dumps(settings | {"registers": registers})
+    )
+    host, port = bench.broker.address
+    options = ["--hostname", host, "--port", str(port), "--config", str(config)]
+    return bench.run("modbus4mqtt", [_installed("modbus4mqtt"), *options])
+
+
+def measure(bench: Bench) -> Iterator[Result]:
+    """All run at once, so that they meet the same machine. A cycle counts when it is published."""
+    for name in VERSIONS:
+        _installed(name)
+    heard = Subscriber(bench.broker.address)
+    heard.start()
+    bench.callback(heard.stop)
+    running = {  # by the topic that each publishes once a cycle
+        "modpoll/S5A/data": _modpoll(bench, bench.rig("a", station(one_device=True))),
+        "modbus4mqtt/value7": _modbus4mqtt(
+            bench, bench.rig("b", station(one_device=True, tcp=True))
+        ),
+    }
+    for name, one_device, tcp in (
+        ("rtu", True, False),
+        ("tcp", True, True),
+        ("eight", False, False),
+    ):
+        rig = bench.rig(name, station(one_device=one_device, tcp=tcp))
+        running[f"{name}/S5A/record"] = bench.start(rig.gateway)
+        time.sleep(0.2)  # so that they do not all wake together
+    imports = bench.run("imports", [sys.executable, "-c", IMPORTS])
+
+    def cycles(topic: str) -> int:
+        return sum(message.topic == topic for message in list(heard.messages))
+
+    def publishing() -> bool:
+        for topic, process in running.items():
+            if not process.running or (time.monotonic() > give_up and cycles(topic) < 5):
+                raise SystemExit(f"too little is published on {topic}:\n{process.output()[-2000:]}")
+        return min(map(cycles, running)) >= 5
+
+    give_up = time.monotonic() + 25
+    wait_for(publishing)
+    before = [(cpu_seconds(process), cycles(topic)) for topic, process in running.items()]
+    time.sleep(SECONDS)
+    modpoll, modbus4mqtt, rtu, tcp_cpu, eight = (
+        1000 * (cpu_seconds(process) - cpu) / (cycles(topic) - count)
+        for (topic, process), (cpu, count) in zip(running.items(), before, strict=True)
+    )
+    ours = memory(running["rtu/S5A/record"])
+    yield Result("agent memory", ours, "MiB", "the imports alone", memory(imports), most=1.15)
+    yield Result(
+        "agent memory", ours, "MiB", "modpoll", memory(running["modpoll/S5A/data"]), most=1
+    )
+    yield Result("CPU per cycle, RTU", rtu, "ms", "modpoll", modpoll, most=0.25)
+    yield Result("CPU per cycle, TCP", tcp_cpu, "ms", "modbus4mqtt", modbus4mqtt, most=2)
+    yield Result("CPU per cycle, RTU, eight devices", eight, "ms")
+
+
+def _paced(bench: Bench, name: str, period: float) -> tuple[float, float, float]:
+    """In ms: the frames' time, a poll from its first byte to its last, and from poll to poll."""
+    document = station(one_device=name == "one device")
+    document["station"]["poll_seconds"] = period
+    rig = bench.rig(f"{name.replace(' ', '-')}-{period}", document, paced=True)
+    character = character_seconds(rig.settings["bus"]["main"])
+    frames = [(8 + 5 + block.data_size) * character for block in plan(rig.settings)]
+    answer, asked_at = rig.devices.answer, []
+
+    def timed(bus: str, device: int, request: bytes) -> bytes | None:
+        asked_at.append(time.monotonic())
+        return answer(bus, device, request)
+
+    rig.devices.answer = timed  # type: ignore[method-assign]
+    rig.gateway.start()
+    wait_for(lambda: len(asked_at) > 100 * len(frames), "a hundred polls", 60)
+    rig.gateway.stop()
+    starts, ends = asked_at[:: len(frames)], asked_at[len(frames) - 1 :: len(frames)]
+    poll = median(end + frames[-1] - start for start, end in zip(starts, ends, strict=False))
+    return 1000 * sum(frames), 1000 * poll, 1000 * median(b - a for a, b in pairwise(starts))
+
+
+def measure_paced(bench: Bench) -> Iterator[Result]:
+    """Back to back, a cycle also holds its commit, its publishing and one more silence."""
+    wire, poll, _ = _paced(bench, "eight devices", 0.15)
+    yield Result("a poll of eight devices at 19200 baud", poll, "ms", "the frames", wire, most=1.25)
+    for name in ("eight devices", "one device"):
+        wire, _, cycle = _paced(bench, name, 0.01)
+        yield Result(f"cycles back to back, {name}", cycle, "ms", "the frames", wire, most=1.25)
