@@ -5,7 +5,7 @@ import struct
 from .arrays import INFINITY
 from .hints import Table
 
-# type: (struct format, number of registers)
+# Each type has a struct format and a number of registers.
 TYPES = {
     "uint16": (">H", 1),
     "int16": (">h", 1),

@@ -36,9 +36,7 @@ PREFIX = "pumpedge-demo"  # On a real broker, the demo must not pass for the rea
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "station", metavar="STATION", nargs="?", default="S5A", help="default: %(default)s"
-    )
+    parser.add_argument("station", metavar="STATION", nargs="?", default="S5A", help="default: S5A")
     add_plant_arguments(parser)
 
 
