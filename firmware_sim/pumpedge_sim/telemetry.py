@@ -30,6 +30,7 @@ class Telemetry:
         self.address = Address(HOST, free_port())
         self.faults: set[str] = set()
         self.bytes_up = self.bytes_down = self.connections = 0
+        self.bytes_per_second = float("inf")  # towards the broker
         self._broker = broker
         self._drops = 0
         self._closed = threading.Event()
@@ -81,7 +82,7 @@ class Telemetry:
                 ready = select.select([gateway] if dead else [gateway, broker], [], [], 0.02)[0]
                 dead = dead or "silent" in self.faults
                 for end in ready:
-                    if not (data := end.recv(65536)):
+                    if not (data := end.recv(int(min(65536, self.bytes_per_second / 10)))):
                         if dead and end is broker:
                             continue
                         return
@@ -92,6 +93,7 @@ class Telemetry:
                         gateway.sendall(data)
                         continue
                     self.bytes_up += len(data)
+                    self._closed.wait(len(data) / self.bytes_per_second)
                     unsent += data
                     while (size := _packet_size(unsent)) and size <= len(unsent):
                         if size > SIZE_LIMIT and "size_limit" in self.faults:

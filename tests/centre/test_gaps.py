@@ -102,3 +102,10 @@ def test_whatever_passes_the_checks_can_be_shown_and_exported(tmp_path_factory, 
         assert client.get("/station/S5A/daily.csv").text.startswith("date,")
         heading, *rows = client.get("/station/S5A/records.csv").text.splitlines()
         assert all(row.count(",") == heading.count(",") and "=" not in row for row in rows)
+
+
+def test_a_gap_that_never_fills_hides_no_later_one(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(archives, "SCAN", 5)
+    with new_archive(tmp_path_factory) as (_, archive):
+        archive.store([checked(r) for r in RECORDS if r["seq"] not in (2, 30, 31)], [], 0)
+        assert [gap[2:] for gap in [archive.gaps() for _ in range(10)][-1]] == [(2, 2), (30, 31)]

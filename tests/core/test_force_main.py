@@ -150,6 +150,13 @@ def test_a_pumps_start_and_a_gap_are_no_slug():
     assert "slug_release" not in step(3600, **main_at(20, 15))["flags"]
 
 
+@pytest.mark.parametrize(("before", "after"), [(0, 0), (0.01, 0.1), (0, None)])
+def test_a_slowdown_with_a_dead_meter_is_no_slug(before, after):
+    step = stepper()
+    assert "excess_head" in [step(10, **main_at(before, 35)) for _ in range(30)][-1]["flags"]
+    assert "slug_release" not in step(10, **main_at(after, 15))["flags"]
+
+
 def test_the_rating_stands_in_for_the_meter_and_unknown_stays_unknown():
     record = stepper()(**main_at(None, 34.72))
     assert (record["metered_discharge"], record["flags"]) == (None, ["meter_missing"])

@@ -116,6 +116,12 @@ def test_every_trigger_forces_a_record():
     assert recorded == list(range(int(6 * Q * 99 / 43560) + 1))
 
 
+def test_a_lower_volume_per_sample_sets_off_no_burst():
+    before, after = (Stepper(settings(sampling={"volume": volume})) for volume in (100, 0.2))
+    after.station.restore([before(10) for _ in range(20)][-1])
+    assert [after(0.1)["samples"] for _ in range(3)][-1] == 1
+
+
 def test_options_that_are_off_are_never_loaded(make_rig, broker, heard):
     rig = make_rig(broker=broker)
     rig.gateway.command = [sys.executable, "-X", "importtime", *rig.gateway.command[1:]]

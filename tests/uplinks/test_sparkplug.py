@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pumpedge.uplinks.modbus_map import registers
+from pumpedge.uplinks.sparkplug.metrics import metrics_of
 from pumpedge.uplinks.sparkplug.payload import asks_for_rebirth
 from pumpedge_sim.loopback import HOST, free_port, wait_for
 from pumpedge_sim.processes import Mosquitto
-from support import AIR_TRAPPED, ROOT, Q, mbpoll, quick
+from support import AIR_TRAPPED, ROOT, Q, Stepper, mbpoll, quick, settings
 
 
 class Host:
@@ -140,6 +142,20 @@ def test_the_backlog_follows_a_new_birth_as_historical_metrics(listen, start, fa
         assert metrics["Volume"]["value"] == records[metrics["Record/Seq"]["value"]]["volume"]
 
 
+def test_a_backlog_drains_over_a_slow_link(listen, make_rig, broker):
+    host, rig = listen(), make_rig(quick(sparkplug={"group": "Pumps"}), broker)
+    rig.inject("refused")
+    rig.gateway.start()
+    wait_for(lambda: len(rig.gateway.committed()) > 22)
+    rig.gateway.stop()
+    rig.document["record"]["max_interval_seconds"] = 60
+    rig.write()
+    rig.telemetry.bytes_per_second = 8000
+    rig.clear("refused")
+    rig.gateway.start()
+    wait_for(lambda: host.seqs() >= set(range(1, 23)))
+
+
 def test_it_follows_the_primary_host(listen, start):
     host, rig = listen(), start(primary_host="scada")
     wait_for(lambda: "waiting for the primary host" in rig.gateway.output())
@@ -198,3 +214,16 @@ def test_a_force_mains_alarms_reach_the_host_and_the_modbus_server(listen, make_
     )
     rig.devices.plant = lambda _: AIR_TRAPPED | {"meter": 20, "tailwater": 6}
     wait_for(lambda: True in host.values("Alarms/slug_release", "NDATA"))
+
+
+def test_whatever_is_made_from_a_doubtful_stage_is_stale():
+    step = Stepper(settings("bitter_point"))
+    step(**AIR_TRAPPED)
+    record = step(**AIR_TRAPPED | {"tailwater": None}) | {"stream": "a1", "seq": 2}
+    quality = {metric.name: metric.quality for metric in metrics_of(record, {})}
+    assert [quality[name] for name in ("Headwater", "Tailwater", "Force Main/Excess Head")] == [
+        192,
+        500,
+        500,
+    ]
+    assert registers(record, [], 0, current=True)[54:56] == b"\0\1"

@@ -34,7 +34,7 @@ class Uplinks:
         self._status = status
         self.running: dict[str, Uplink] = {}
         self._made_from: dict[str, object] = {}
-        self._retired: dict[str, Uplink] = {}
+        self._retired: dict[str, Uplink] = {}  # switched off, and perhaps still saying goodbye
 
     def configure(self, settings: Table, access: dict[str, Access]) -> None:
         """Start, stop or replace those whose settings have changed."""
@@ -85,5 +85,5 @@ class Uplinks:
         for uplink in self.running.values():
             uplink.stop()
         deadline = time.monotonic() + seconds
-        for uplink in self.running.values():
+        for uplink in [*self.running.values(), *self._retired.values()]:
             uplink.finish(max(0.0, deadline - time.monotonic()))

@@ -26,7 +26,10 @@ class Lasting:
 class Slug:
     """Head that falls while flow rises. A change of pump speed moves both the same way."""
 
-    def __init__(self, window: float, head_drop: float, flow_rise: float) -> None:
+    def __init__(
+        self, window: float, head_drop: float, flow_rise: float, least_rise: float
+    ) -> None:
+        self._least_rise = least_rise  # A share of next to no flow is no rise.
         self._window, self._head_share, self._flow_share = window, 1 - head_drop, 1 + flow_rise
         # A ring of recent polls with the main obstructed, a twelfth of the window apart or more.
         self._age, self._head, self._flow = floats(SLOTS, INFINITY), floats(SLOTS), floats(SLOTS)
@@ -41,7 +44,8 @@ class Slug:
             recent = ages[i] == 0 or ages[i] + seconds <= self._window
             ages[i] = ages[i] + seconds if recent else INFINITY
             if recent and head <= self._head_share * self._head[i]:
-                seen = seen or flow >= self._flow_share * self._flow[i]
+                earlier = self._flow[i]
+                seen = seen or flow >= max(self._flow_share * earlier, earlier + self._least_rise)
         self._hold = self._window / 3 if seen else max(0.0, self._hold - seconds)
         self.raised = self._hold > 0
         if obstructed and ages[self._newest] >= self._window / SLOTS:
@@ -49,7 +53,6 @@ class Slug:
             ages[i], self._head[i], self._flow[i] = 0.0, head, flow
 
     def forget(self) -> None:
-        """After a gap in the data."""
+        """When earlier polls can no longer be compared with."""
         for i in range(SLOTS):
             self._age[i] = INFINITY
-        self._hold = 0.0

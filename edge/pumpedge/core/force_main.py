@@ -16,6 +16,7 @@ FIGURES = (
     "equivalent_c",
 )
 FORMULAS = ("bucur", "pothof_clemens")
+LEAST_RISE = 0.5  # of the velocity in a slug, in ft/s
 RECOVERY = 0.3  # To clear, the area must win back this share of what its limit allows it to lose.
 
 
@@ -32,7 +33,7 @@ class ForceMain:
         self._surge_seconds = main["persistence_seconds"] / 3
         self._excess = Lasting(main["persistence_seconds"])
         drop, rise = main["slug_head_drop_percent"] / 100, main["slug_flow_rise_percent"] / 100
-        self._slug = Slug(main["slug_seconds"], drop, rise)
+        self._slug = Slug(main["slug_seconds"], drop, rise, self.pipe.flow_at(LEAST_RISE))
         self._reached_at = [NAN] * len(self.pipe.clearing)
         self.head = self.flow = NAN
         self._metered = False
@@ -45,8 +46,9 @@ class ForceMain:
         `flow` is NaN when it is unknown, or nothing is pumping. `seconds` is negative after a gap.
         """
         pipe, excess = self.pipe, self._excess
-        if seconds < 0:
+        if seconds < 0 or metered != self._metered:
             self._slug.forget()
+        if seconds < 0:
             seconds, excess.lasted = 0.0, -1.0
         head = self.head = tailwater + self._offset
         self.flow, self._metered = flow, metered

@@ -83,6 +83,9 @@ class Pipe:
         gpm = flow * self._gpm
         return losses[0] * gpm**FLOW_POWER / self._feet, losses[1] * gpm * gpm / self._feet
 
+    def flow_at(self, feet_a_second: float) -> float:
+        return feet_a_second * _area(self.bore * self._inches) / _CFS / self._gpm
+
     def clean_head(self, flow: float) -> float:
         return self._lift + sum(self._terms(self._whole, flow))
 

@@ -27,4 +27,5 @@ class Sampler:
 
     def restore(self, record: Table, scale: float) -> None:
         self._count = self._recorded = record.get("samples", 0)
-        self._since = record.get("volume_since_sample", 0.0) * scale
+        # If the volume per sample has been lowered, one trigger is owed, and not a burst.
+        self._since = min(record.get("volume_since_sample", 0.0) * scale, self._volume)

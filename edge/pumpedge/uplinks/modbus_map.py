@@ -5,7 +5,7 @@ import struct
 from pumpedge.core.arrays import NAN
 from pumpedge.core.flags import MISSING, QUALITY
 from pumpedge.core.hints import Table
-from pumpedge.records import ALARMS, is_pumping
+from pumpedge.records import ALARMS, is_pumping, stage_quality
 
 VERSION = 1
 FIRST_UNIT = 100
@@ -45,7 +45,7 @@ def registers(record: Table, units: list[str], age: float | None, *, current: bo
         len(units),
         _UNKNOWN if None in pumping else pumping.count(True),
         sum(1 << bit for bit, flag in enumerate(ALARMS) if flag in record.get("flags", ())),
-        0,
+        QUALITY.index(stage_quality(record, "headwater", "tailwater")) if current else MISSING,
         present(record, "metered_discharge"),
         present(record.get("force_main", {}), "excess_head"),
         present(record.get("force_main", {}), "effective_area_percent"),

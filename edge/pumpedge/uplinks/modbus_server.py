@@ -112,7 +112,7 @@ class ModbusServer(Uplink):
             self._drop(client)
 
     def _table(self) -> bytes:
-        """Only committed records are shown, so no count can step back after a kill."""
+        """It shows a record and not the latest poll, so that no count steps back after a kill."""
         latest = self._journal.latest
         if latest is None:
             return registers(self._journal.previous or {}, self._units, None, current=False)

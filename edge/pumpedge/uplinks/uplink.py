@@ -105,6 +105,10 @@ class BrokerUplink(Uplink):
     def staying(self) -> bool:
         return not self.stopping.is_set() and time.monotonic() < self._leave_at
 
+    def stay(self) -> None:
+        """Do not leave a fallback broker to try the first again."""
+        self._leave_at = float("inf")
+
     def wait(self, connection: Connection, seconds: float, most: int = WINDOW) -> None:
         """Exchange packets, and wait up to `seconds` for the broker or a new record."""
         if connection.exchange(min(seconds, self._access.keepalive / 4), self._wake_read, most):

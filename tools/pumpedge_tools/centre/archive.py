@@ -7,6 +7,7 @@ Invariants:
 """
 
 import json
+import time
 from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from pumpedge_tools.centre.messages import Record
 
 FORMAT_VERSION = 1
 SCAN = 20_000  # records looked at for gaps, in one go
+MAX_RANGES = 200  # of one stream, likewise
 
 _SCHEMA = f"""
 CREATE TABLE archive_format (version INTEGER NOT NULL);
@@ -34,7 +36,9 @@ CREATE TABLE streams (
 CREATE TABLE lost (
     station TEXT NOT NULL, stream TEXT NOT NULL, first BIGINT NOT NULL, last BIGINT NOT NULL,
     PRIMARY KEY (station, stream, first));
-CREATE TABLE stations (station TEXT PRIMARY KEY, status TEXT, settings TEXT);
+CREATE TABLE news (
+    station TEXT NOT NULL, kind TEXT NOT NULL, broker TEXT NOT NULL,
+    heard DOUBLE PRECISION NOT NULL, content TEXT NOT NULL, PRIMARY KEY (station, kind, broker));
 CREATE TABLE counts (name TEXT PRIMARY KEY, count BIGINT NOT NULL)
 """
 
@@ -71,8 +75,11 @@ def open_archive(location: str, *, writable: bool) -> Database:
 
 
 class Archive:
-    def __init__(self, database: Database) -> None:
-        self.database = database
+    def __init__(self, database: Database, broker: str = "") -> None:
+        """`broker` names where the news comes from, since each broker retains its own."""
+        self.database, self._broker = database, broker
+        # For each unsettled stream: the ranges that may hold gaps, and how far they reach.
+        self._suspect: dict[tuple[str, str], tuple[list[tuple[int, int]], int]] = {}
 
     def store(self, records: list[Record], news: list[tuple[str, str, Table]], skipped: int) -> int:
         """One transaction. `news` has station, kind and content. Returns how many are new."""
@@ -94,14 +101,12 @@ class Archive:
                 "WHERE excluded.last > streams.last",
                 [(*key, seq) for key, seq in sorted(last.items())],
             )
-            for station, kind, content in sorted(news, key=lambda item: item[0]):
-                column = "status" if kind == "status" else "settings"
-                database.query(
-                    f"INSERT INTO stations (station, {column}) VALUES (?, ?) "
-                    f"ON CONFLICT (station) DO UPDATE SET {column} = excluded.{column}",
-                    station,
-                    json.dumps(content),
-                )
+            latest = {(station, kind): json.dumps(content) for station, kind, content in news}
+            database.write_many(
+                "INSERT INTO news VALUES (?, ?, ?, ?, ?) ON CONFLICT (station, kind, broker) "
+                "DO UPDATE SET heard = excluded.heard, content = excluded.content",
+                [(*key, self._broker, time.time(), text) for key, text in sorted(latest.items())],
+            )
             database.write_many(
                 "INSERT INTO counts VALUES ('skipped', ?) "
                 "ON CONFLICT (name) DO UPDATE SET count = counts.count + excluded.count",
@@ -114,10 +119,20 @@ class Archive:
         found: list[Span] = []
         progress = []
         unsettled = "SELECT station, stream, settled, last FROM streams WHERE settled < last"
+        earlier, self._suspect = self._suspect, {}
         for station, stream, settled, last in sorted(self.database.query(unsettled)):
-            own, scanned = self._gaps_in(station, stream, settled, last)
-            found += own
-            if (reached := own[0].first - 1 if own else scanned) > settled:
+            ranges, reach = earlier.get((station, stream), ([], settled))
+            if ranges and ranges[-1][1] == reach:
+                reach = ranges.pop()[0] - 1
+            ranges = [(low, high) for low, high in [*ranges, (reach + 1, last)] if low <= high]
+            left = []
+            for low, high in ranges[:MAX_RANGES]:
+                own, scanned = self._gaps_in(station, stream, low - 1, high)
+                found += own
+                left += [gap[2:] for gap in own] + [(scanned + 1, high)] * (scanned < high)
+            if left := left + ranges[MAX_RANGES:]:
+                self._suspect[station, stream] = left, last
+            if (reached := left[0][0] - 1 if left else last) > settled:
                 progress.append((reached, station, stream, reached))
         if progress:
             with self.database.transaction():

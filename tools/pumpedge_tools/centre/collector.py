@@ -38,16 +38,17 @@ class Collector(BrokerUplink):
         self._location, self._prefix = location, prefix
         shared = f"$share/{group}/" if group else ""
         self._topics = [f"{shared}{prefix}/+/record", *(f"{prefix}/+/{kind}" for kind in _OTHERS)]
-        self._archive: Archive | None = Archive(open_archive(location, writable=True))
+        self._archive: Archive | None = self._open()
         self._complained_at = float("-inf")
         self.counts: Counter[str] = Counter(stored=0, repeated=0, skipped=0, lost=0)
+
+    def _open(self) -> Archive:
+        return Archive(open_archive(self._location, writable=True), str(self._access.brokers[0]))
 
     def converse(self, connection: Connection) -> None:
         chaser, chase_at = Chaser(), time.monotonic() + CHASE_SECONDS
         try:
-            archive = self._archive = self._archive or Archive(
-                open_archive(self._location, writable=True)
-            )
+            archive = self._archive = self._archive or self._open()
             connection.subscribe(self._topics)
             while self.staying:
                 self.wait(connection, chase_at - time.monotonic(), BATCH)

@@ -6,7 +6,7 @@ later release may add some.
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ MAX_SEQ = 2**53
 _LARGEST = 1e18
 _LATEST_TIME = 7e9  # the year 2191
 _NUMBERS = frozenset((int, float))
-_OPTIONAL = (
+_MORE_NUMBERS = (
     "covered_seconds",
     "discharge_partial",
     "uncertainty_percent",
@@ -34,7 +34,7 @@ _SEQ, _COUNT = integer(1, MAX_SEQ), integer(0, MAX_SEQ)
 
 
 class Record(NamedTuple):
-    """A row of the archive."""
+    """A row of the archive. Its figures are in SI units, since a station may change its own."""
 
     station: str
     stream: str
@@ -73,13 +73,17 @@ def _checked(check: Callable[[str, Any], Any], station: str, payload: bytes) -> 
         raise ValueError("a value is of the wrong kind") from None
 
 
-def _part(part: Table, figures: tuple[Any, ...]) -> None:
-    """What the station and each unit have alike."""
-    if part["quality"] not in QUALITY or part["volume"] is None:
-        raise ValueError("its quality or volume is not valid")
-    for value in figures:
+def _numbers(values: Iterable[Any]) -> None:
+    for value in values:
         if value is not None and not (type(value) in _NUMBERS and -_LARGEST < value < _LARGEST):
             raise ValueError(f"{repr(value)[:40]} is not a number")
+
+
+def _part(part: Table, figures: tuple[Any, ...]) -> None:
+    """What the station and each unit have alike."""
+    if part["quality"] not in QUALITY or None in (part["volume"], part.get("run_seconds", 0)):
+        raise ValueError("its quality, volume or run time is not valid")
+    _numbers(figures)
     if (flags := part.get("flags", [])) != []:
         list_of(_word, 1, 64)(flags)
 
@@ -88,29 +92,32 @@ def _record(station: str, text: str) -> Record:
     record = _decode(text)
     if record["v"] != 1 or record["station"] != station:
         raise ValueError("it is not a version 1 record of its topic's station")
-    uoms = record["uom"]
-    if not (uom.LENGTH[uoms["length"]] and uom.FLOW[uoms["flow"]] and uom.VOLUME[uoms["volume"]]):
-        raise ValueError("its units of measure are not known")
-    stages = record["discharge"], record["headwater"], record["tailwater"]
-    _part(record, (*stages, record["head"], record["volume"], *map(record.get, _OPTIONAL)))
+    length, flow = uom.LENGTH[record["uom"]["length"]], uom.FLOW[record["uom"]["flow"]]
+    if record["uom"]["volume"] not in uom.VOLUME:
+        raise ValueError("its unit of volume is not known")
+    discharge, headwater, tailwater = record["discharge"], record["headwater"], record["tailwater"]
+    _part(record, (discharge, headwater, tailwater, record["head"], record["volume"]))
+    _numbers(map(record.get, _MORE_NUMBERS))
     for name, unit in record["units"].items():
         check_id(name)
-        _part(
-            unit, (unit["speed"], unit["discharge"], unit["volume"], unit.get("run_seconds", 0) + 0)
-        )
+        _part(unit, (unit["speed"], unit["discharge"], unit["volume"], unit.get("run_seconds")))
     if "force_main" in record:
-        _part(record, tuple(map(record["force_main"].get, FIGURES)))
+        _numbers(map(record["force_main"].get, FIGURES))
     _word(record["config"])
-    time, doubtful = parse_time(record["time"]), "clock_doubtful" in record["flags"]
-    if (
-        record["time"][-1] != "Z"
-        or "," in record["time"]
-        or not (doubtful or 0 <= time < _LATEST_TIME)
-    ):
+    stamp, doubtful = record["time"], "clock_doubtful" in record["flags"]
+    time = parse_time(stamp)
+    if stamp[-1] != "Z" or "," in stamp or not (doubtful or 0 <= time < _LATEST_TIME):
         raise ValueError("its time is not a likely one in UTC")
-    identity = station, _word(record["stream"]), _SEQ(record["seq"])
     return Record(
-        *identity, None if doubtful else time, *stages, record.get("covered_seconds"), text
+        station,
+        _word(record["stream"]),
+        _SEQ(record["seq"]),
+        None if doubtful else time,
+        discharge and discharge * flow,
+        headwater and headwater * length,
+        tailwater and tailwater * length,
+        record.get("covered_seconds"),
+        text,
     )
 
 
@@ -128,8 +135,6 @@ def _status(_station: str, text: str) -> Table:
     return {
         "online": status["online"],
         "held": [_span(span) for span in held],  # The current stream is the last.
-        "backlog": _COUNT(status.get("backlog", 0)),
-        "dropped": _COUNT(status.get("dropped", 0)),
         "troubles": [f"{part}: {state}"[:200] for part, state in health.items() if state != "ok"],
     }
 
@@ -148,6 +153,7 @@ def _rating(rating: Table) -> Table:
 def _settings(_station: str, text: str) -> Table:
     settings = _decode(text)
     return {
+        "config": _word(settings["config"]),
         "station": table(keys.STATION)(_given(settings["station"], keys.STATION)),
         "max_interval_seconds": number(0)(settings["max_interval_seconds"]),
         "ratings": list_of(_rating, 0, 256)(settings["ratings"]),

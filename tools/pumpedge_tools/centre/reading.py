@@ -1,37 +1,62 @@
 """Reading one station's part of the archive."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from datetime import timedelta, tzinfo
 from functools import cached_property
 
 from pumpedge.core.hints import Table
+from pumpedge.records import stale_after
+from pumpedge.station import keys
 from pumpedge.times import parse_time, parse_zone
 from pumpedge_tools.centre.database import Database
 from pumpedge_tools.history import daily
 
 PAGE = 2000  # records fetched at a time
+LATE_WILL_SECONDS = 120  # for which "online" at one broker outweighs "offline" at another
+
+# A key that no check knows of may hold 1e999, which a browser would refuse.
+_decode = json.JSONDecoder(
+    parse_float=lambda t: float(t) if math.isfinite(float(t)) else None
+).decode
 
 
 def station_names(database: Database) -> list[str]:
-    rows = database.query("SELECT station FROM streams UNION SELECT station FROM stations")
+    rows = database.query("SELECT station FROM streams UNION SELECT station FROM news")
     return sorted(name for (name,) in rows)
 
 
 class StationArchive:
     def __init__(self, database: Database, station: str) -> None:
         self.database, self.station = database, station
-        rows = database.query("SELECT status, settings FROM stations WHERE station = ?", station)
-        status, settings = rows[0] if rows else (None, None)
-        self.status: Table | None = status and json.loads(status)
-        self.settings: Table | None = settings and json.loads(settings)
-        self.zone: tzinfo = parse_zone(
-            self.settings["station"]["time_zone"] if self.settings else "UTC"
+        self.status: Table | None = self._news(
+            "status", lambda news: LATE_WILL_SECONDS * news["online"]
         )
+        self.latest = self._latest()
+        config = self.latest and self.latest["config"]
+        self.settings = settings = self._news(
+            "settings", lambda news: 1e12 * (news["config"] == config)
+        )
+        self.zone: tzinfo = parse_zone(settings["station"]["time_zone"] if settings else "UTC")
+        self.stale_after = stale_after(
+            settings["station"]["poll_seconds"] if settings else keys.STATION["poll_seconds"][1],
+            settings["max_interval_seconds"]
+            if settings
+            else keys.RECORD["max_interval_seconds"][1],
+        )
+
+    def _news(self, kind: str, bonus: Callable[[Table], float]) -> Table | None:
+        """What was last heard from any broker, with `bonus` seconds for what is likelier true."""
+        query = "SELECT heard, content FROM news WHERE station = ? AND kind = ?"
+        rows = [
+            (heard, _decode(text)) for heard, text in self.database.query(query, self.station, kind)
+        ]
+        return max(rows, key=lambda row: row[0] + bonus(row[1]))[1] if rows else None
 
     def _one(self, condition: str, *values: object) -> list[Table]:
         query = f"SELECT payload FROM records WHERE station = ? AND {condition} LIMIT 1"
-        return [json.loads(text) for (text,) in self.database.query(query, self.station, *values)]
+        return [_decode(text) for (text,) in self.database.query(query, self.station, *values)]
 
     @cached_property
     def _ends(self) -> dict[str, list[Table]]:
@@ -41,7 +66,7 @@ class StationArchive:
         ends = {name: self._one(timed, name) + self._one(timed + " DESC", name) for (name,) in rows}
         return dict(sorted(ends.items(), key=lambda item: [r["time"] for r in item[1][::-1]]))
 
-    def latest(self) -> Table | None:
+    def _latest(self) -> Table | None:
         """By seq in the gateway's current stream, since its clock may be wrong."""
         current = [span["stream"] for span in (self.status or {}).get("held", [])[-1:]]
         for stream in [*current, *reversed(self._ends)]:
@@ -69,13 +94,15 @@ class StationArchive:
         """Volumes and coverage, from only the records at midnights and at each stream's ends."""
         first, last = daily.day_at(start, self.zone), daily.day_at(end, self.zone)
         dates = [first.date + timedelta(i) for i in range((last.date - first.date).days + 2)]
-        chosen = [
-            r for ends in self._ends.values() for r in ends if parse_time(r["time"]) >= first.start
-        ]
+        chosen = [record for ends in self._ends.values() for record in ends]
         for date in dates:
             midnight = daily.midnight(date, self.zone)
             chosen += self._one("time < ? ORDER BY time DESC", midnight)
             chosen += self._one("time >= ? ORDER BY time", midnight)
+        # One from far off, as a wrong clock makes them, would cut a day's own records apart.
+        chosen = [
+            r for r in chosen if first.start - 86400 < parse_time(r["time"]) < last.end + 86400
+        ]
         ordered = sorted({(r["stream"], r["seq"]): r for r in chosen}.items())
         found = {
             day.date: day for day in daily.days(daily.points(r for _, r in ordered), self.zone)
@@ -83,26 +110,24 @@ class StationArchive:
         empty = (daily.day_at(daily.midnight(date, self.zone), self.zone) for date in dates[:-1])
         return [found.get(day.date, day) for day in empty]
 
-    def lost(self) -> list[tuple[str, int, int]]:
+    def _absent(self, stream: str, first: int, last: int) -> int:
+        stored = (
+            "SELECT count(*) FROM records WHERE station = ? AND stream = ? AND seq BETWEEN ? AND ?"
+        )
+        count: int = self.database.query(stored, self.station, stream, first, last)[0][0]
+        return last - first + 1 - count
+
+    def lost(self) -> list[tuple[str, int, int, int]]:
+        """Each range's stream, first, last, and how many of it have not come after all."""
         query = "SELECT stream, first, last FROM lost WHERE station = ? ORDER BY stream, first"
-        return self.database.query(query, self.station)
+        spans = [(*span, self._absent(*span)) for span in self.database.query(query, self.station)]
+        return [span for span in spans if span[3]]
 
     def shortfall(self) -> tuple[int, int]:
         """How many records are still awaited, and how many are lost."""
-        query, awaited, lost = self.database.query, 0, 0
-
-        def absent(stream: str, first: int, last: int) -> int:
-            stored = (
-                "SELECT count(*) FROM records "
-                "WHERE station = ? AND stream = ? AND seq BETWEEN ? AND ?"
-            )
-            return int(last - first + 1 - query(stored, self.station, stream, first, last)[0][0])
-
+        lost, awaited = self.lost(), 0
         unsettled = "SELECT stream, settled, last FROM streams WHERE station = ? AND settled < last"
-        settled = {}
-        for stream, settled[stream], last in query(unsettled, self.station):
-            awaited += absent(stream, settled[stream] + 1, last)
-        for stream, first, last in self.lost():
-            lost += (count := absent(stream, first, last))  # One may have come after all.
-            awaited -= count * (first > settled.get(stream, last))
-        return awaited, lost
+        for stream, settled, last in self.database.query(unsettled, self.station):
+            awaited += self._absent(stream, settled + 1, last)
+            awaited -= sum(n for name, first, _, n in lost if name == stream and first > settled)
+        return awaited, sum(span[3] for span in lost)

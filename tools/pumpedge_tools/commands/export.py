@@ -50,8 +50,8 @@ def _open(source: str, station: str) -> Stored:
         cure = suggestion(station, names) if names else "it is empty"
         raise UserError(f"{database.name}: there is no station {station!r}; {cure}")
     archive = StationArchive(database, station if station in names else alike[0])
-    for stream, first, last in archive.lost():
-        log.warning("records %d to %d of stream %s are lost", first, last, stream)
+    for stream, first, last, count in archive.lost():
+        log.warning("%d of records %d to %d of stream %s are lost", count, first, last, stream)
     if awaited := archive.shortfall()[0]:
         log.warning("%d records have not yet come from the gateway", awaited)
     return Stored(archive.settings, archive.payloads)

@@ -7,14 +7,14 @@ from typing import Any
 
 from pumpedge.core import uom
 from pumpedge.core.hints import Table
-from pumpedge.records import stale_after
 from pumpedge_tools.centre.reading import StationArchive
+from pumpedge_tools.history.daily import FULL_COVERAGE
 
 MAX_RECORDS = 4000  # More than this are drawn as the least and the most in each bucket.
 BUCKETS = 500
 FEWEST_DAYS = 7
+CLOCK_SLEW = 0.0005  # the most that a time server bends the wall clock
 _WITHIN = "FROM records WHERE station = ? AND time >= ? AND time < ?"
-_KEYS = ("time", "discharge", "least", "headwater", "tailwater")
 
 
 def first_time(archive: StationArchive) -> float:
@@ -22,22 +22,24 @@ def first_time(archive: StationArchive) -> float:
     return float(archive.database.query(query, archive.station)[0][0] or 0)
 
 
-def _is_covered(seconds: float, before: float | None, after: float | None) -> bool:
+def _is_covered(seconds: float, before: float | None, after: float | None, longest: float) -> bool:
     """Whether discharge was known throughout, by the records' running total of covered time."""
     if before is None or after is None:
-        return seconds <= stale_after(1, 60)
-    return after - before >= 0.98 * seconds - 0.5
+        return seconds <= longest
+    return after - before >= (1 - CLOCK_SLEW) * seconds - 1
 
 
-def _records(rows: list[Any]) -> Iterator[tuple[Any, ...]]:
+def _records(rows: list[Any], longest: float) -> Iterator[tuple[Any, ...]]:
+    """`longest` is the most time that there should be between two."""
     for before, (time, seq, discharge, headwater, tailwater, covered) in pairwise([None, *rows]):
         if before:
+            seconds = time - before[0]
             # While discharge is unknown its own line is broken already, and the stages' may go on.
-            steady = before[2] is None and time - before[0] <= stale_after(1, 60)
+            steady = before[2] is None and seconds <= longest
             if seq != before[1] + 1 or not (
-                steady or _is_covered(time - before[0], before[5], covered)
+                steady or _is_covered(seconds, before[5], covered, longest)
             ):
-                yield (before[0] + time) / 2, None, None, None, None
+                yield time - seconds / 2, None, None, None, None
         yield time, discharge, discharge, headwater, tailwater
 
 
@@ -47,7 +49,8 @@ def _buckets(
     """Adds to `patchy` the buckets that have a gap too short to draw."""
     query = (
         "SELECT count(*), min(time), max(time), min(seq), max(seq), min(covered), max(covered), "
-        f"max(discharge), min(discharge), avg(headwater), avg(tailwater) {_WITHIN}"
+        f"max(discharge), min(discharge), avg(headwater), avg(tailwater), "
+        f"count(discharge) {_WITHIN}"
     )
     width, before = (end - start) / BUCKETS, None
     for i in range(BUCKETS + 1):
@@ -58,14 +61,14 @@ def _buckets(
             continue
         if before and (
             first_seq != before[4] + 1
-            or not _is_covered(first - before[2], before[6], first_covered)
+            or not _is_covered(first - before[2], before[6], first_covered, archive.stale_after)
         ):
             yield (before[2] + first) / 2, None, None, None, None
-        whole = first_covered is None or _is_covered(last - first, first_covered, last_covered)
+        whole = row[11] == count and _is_covered(last - first, first_covered, last_covered, width)
         if count != last_seq - first_seq + 1 or not whole:
             patchy.append([first, last])
-        yield first, *row[7:]
-        yield last, *row[7:]
+        yield first, *row[7:11]
+        yield last, *row[7:11]
         before = row
 
 
@@ -75,9 +78,13 @@ def history(archive: StationArchive, start: float, end: float) -> Table:
     rows = archive.database.query(query, archive.station, start, end + 60, MAX_RECORDS + 1)
     patchy: list[list[float]] = []
     reduced = len(rows) > MAX_RECORDS
-    points = list(_buckets(archive, start, end, patchy) if reduced else _records(rows))
-    latest = archive.latest()
-    size = uom.VOLUME[latest["uom"]["volume"]] if latest else 1
+    points = list(
+        _buckets(archive, start, end, patchy) if reduced else _records(rows, archive.stale_after)
+    )
+    latest = archive.latest
+    own = latest["uom"] if latest else {"length": "m", "flow": "m3/s", "volume": "m3"}
+    length, flow, size = uom.LENGTH[own["length"]], uom.FLOW[own["flow"]], uom.VOLUME[own["volume"]]
+    scales = {"time": 1, "discharge": flow, "least": flow, "headwater": length, "tailwater": length}
     offset = datetime.fromtimestamp(end, archive.zone).utcoffset()
     return {
         "start": start,
@@ -86,12 +93,16 @@ def history(archive: StationArchive, start: float, end: float) -> Table:
         "uom": latest and latest["uom"],
         "reduced": reduced,
         "patchy": patchy,
-        **{key: [point[i] for point in points] for i, key in enumerate(_KEYS)},
+        **{
+            key: [point[i] and round(point[i] / scale, 5) for point in points]
+            for i, (key, scale) in enumerate(scales.items())
+        },
         "days": [
             {
                 "date": day.date.isoformat(),
                 "volume": day.volume / size if day.covered else None,
                 "coverage": day.coverage,
+                "whole": day.coverage >= FULL_COVERAGE,
             }
             for day in archive.days(min(start, end - (FEWEST_DAYS - 1) * 86400), end)
         ],

@@ -6,9 +6,10 @@ from pumpedge.core import uom
 from pumpedge.core.formulas import rated_head, unit_discharge
 from pumpedge.core.hints import Table
 from pumpedge.core.ratings import in_force
-from pumpedge.records import is_pumping, stale_after
+from pumpedge.records import is_pumping
 from pumpedge.times import parse_time
 from pumpedge_tools.centre.reading import StationArchive
+from pumpedge_tools.history.daily import FULL_COVERAGE
 
 CLOCK_AHEAD_SECONDS = 60
 CURVE_POINTS = 40
@@ -16,15 +17,12 @@ CURVE_POINTS = 40
 
 def _state(archive: StationArchive, record: Table | None, now: float) -> tuple[str, float | None]:
     """`live`, `stale` or `offline`, and the age of the data where that is known."""
-    settings, status = archive.settings, archive.status
-    age = None
+    status, age = archive.status, None
     if record and "clock_doubtful" not in record["flags"]:
         age = now - parse_time(record["time"])
     if status and not status["online"]:
         return "offline", age
-    limit = stale_after(1, 60)
-    if settings:
-        limit = stale_after(settings["station"]["poll_seconds"], settings["max_interval_seconds"])
+    limit = archive.stale_after
     return "live" if age is not None and -CLOCK_AHEAD_SECONDS <= age <= limit else "stale", age
 
 
@@ -40,8 +38,8 @@ def _alarms(archive: StationArchive, record: Table | None, age: float | None) ->
             yield f"{count:,} records {what}"
 
 
-def summary(archive: StationArchive, now: float, record: Table | None = None) -> Table:
-    record = record or archive.latest()
+def summary(archive: StationArchive, now: float) -> Table:
+    record = archive.latest
     state, age = _state(archive, record, now)
     result: Table = {
         "id": archive.station,
@@ -53,10 +51,11 @@ def summary(archive: StationArchive, now: float, record: Table | None = None) ->
     if record is None:
         return result
     today = archive.days(now, now)[0]
+    coverage = today.covered / max(1.0, now - today.start)
     result |= {
         "uom": record["uom"],
         "today": today.volume / uom.VOLUME[record["uom"]["volume"]] if today.covered else None,
-        "today_coverage": min(1.0, today.covered / max(1.0, now - today.start)),
+        "today_coverage": coverage if coverage < FULL_COVERAGE else None,  # if worth a mention
     }
     if state != "live":
         return result | {"last_discharge": record["discharge"]}
@@ -98,8 +97,8 @@ def _curves(settings: Table, record: Table, live: bool) -> list[Table]:
 
 
 def details(archive: StationArchive, now: float) -> Table:
-    record = archive.latest()
-    result = summary(archive, now, record)
+    record = archive.latest
+    result = summary(archive, now)
     curves = []
     if record and archive.settings:
         curves = _curves(archive.settings, record, result["state"] == "live")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pumpedge.core.hints import Table
+from pumpedge.records import ALARMS, stage_quality
 from pumpedge.uplinks.sparkplug.payload import (
     BAD,
     BOOLEAN,
@@ -16,7 +17,6 @@ from pumpedge.uplinks.sparkplug.payload import (
 
 # Sparkplug has no "uncertain". An estimate must not pass for a good value, so it goes as stale.
 _QUALITY = {"good": GOOD, "estimated": STALE, "missing": BAD}
-_DOUBTS = ("held", "stuck", "disagree")
 
 
 def _measured(name: str, value: float | None, uom: str | None, quality: int = GOOD) -> Metric:
@@ -33,6 +33,10 @@ def _discharge(folder: str, part: Table, uom: Table) -> Iterator[Metric]:
 
 def _force_main(record: Table) -> Iterator[Metric]:
     main, length = record["force_main"], record["uom"]["length"]
+    rated = main["flow_source"] == "rating" or "meter_disagrees" in record["flags"]
+    sound = stage_quality(record, "tailwater") == "good" and not (
+        rated and record["quality"] != "good"
+    )
     for name, key, uom in (
         ("Driving Head", "driving_head", length),
         ("Clean Head", "clean_head", length),
@@ -40,9 +44,7 @@ def _force_main(record: Table) -> Iterator[Metric]:
         ("Effective Area", "effective_area_percent", "%"),
         ("Equivalent C", "equivalent_c", None),
     ):
-        yield _measured(f"Force Main/{name}", main[key], uom)
-    for flag in ("excess_head", "slug_release"):
-        yield Metric(f"Alarms/{flag}", BOOLEAN, flag in record["flags"])
+        yield _measured(f"Force Main/{name}", main[key], uom, GOOD if sound else STALE)
 
 
 def metrics_of(record: Table, speed_uoms: dict[str, str | None]) -> Iterator[Metric]:
@@ -50,16 +52,17 @@ def metrics_of(record: Table, speed_uoms: dict[str, str | None]) -> Iterator[Met
     yield from _discharge("", record, uom)
     for name in ("headwater", "tailwater", "head"):
         stages = ("headwater", "tailwater") if name == "head" else (name,)
-        doubted = any(f"{stage}_{doubt}" in flags for stage in stages for doubt in _DOUBTS)
-        yield _measured(name.title(), record[name], uom["length"], STALE if doubted else GOOD)
+        quality = _QUALITY[stage_quality(record, *stages)]
+        yield _measured(name.title(), record[name], uom["length"], quality)
     for name, unit in record["units"].items():
         yield from _discharge(f"Units/{name}/", unit, uom)
         yield _measured(f"Units/{name}/Speed", unit["speed"], speed_uoms.get(name))
     if "metered_discharge" in record:
         yield _measured("Metered Discharge", record["metered_discharge"], uom["flow"])
-        yield Metric("Alarms/meter_disagrees", BOOLEAN, "meter_disagrees" in flags)
     if "force_main" in record:
         yield from _force_main(record)
+    if record.keys() & {"metered_discharge", "force_main"}:
+        yield from (Metric(f"Alarms/{flag}", BOOLEAN, flag in flags) for flag in ALARMS)
     if "samples" in record:
         yield Metric("Samples", INT64, record["samples"])
     yield Metric("Record/Stream", STRING, record["stream"])

@@ -21,7 +21,8 @@ from pumpedge.uplinks.sparkplug.payload import Metric, encode_metrics, encode_pa
 from pumpedge.uplinks.uplink import BrokerUplink
 
 NAMESPACE = "spBv1.0"
-BATCH = 20  # records
+MAX_BATCH = 20  # records; a batch starts at one, and grows while the link answers promptly
+PROMPT_SECONDS = 0.4
 REBIRTH_SECONDS = 0.5  # between births at the least
 HOST_SECONDS = 3.0  # to wait for the primary host, where there is another broker to try
 MAX_MESSAGE = 65536
@@ -39,7 +40,7 @@ class SparkplugUplink(BrokerUplink):
         self.journal = journal
         self.state_topic = own["primary_host"] and f"{NAMESPACE}/STATE/{own['primary_host']}"
         self.speed_uoms = {u["id"]: u["speed"] and u["speed"]["uom"] for u in settings["unit"]}
-        if journal.note(_SENT) is None:  # What was made before it was switched on is no backlog.
+        if journal.note(_SENT) is None:  # Records from before its first use are no backlog.
             journal.set_note(_SENT, journal.last_id)
 
     def topic(self, kind: str) -> str:
@@ -64,6 +65,8 @@ class SparkplugUplink(BrokerUplink):
         while self.staying:
             idle = session.work()
             absent = not session.host_online
+            if self.state_topic and not absent:
+                self.stay()
             if session.host_left or (
                 absent and len(self._access.brokers) > 1 and time.monotonic() > give_up_at
             ):
@@ -87,6 +90,7 @@ class Session:
         self._born: dict[str, Metric] = {}  # each metric as it was last sent
         self._config = ""
         self._seq = 0
+        self._batch, self._sent_at = 1, time.monotonic()
         # Journal ids: the backlog is above `_history` up to `_history_end`; new ones above `_live`.
         self._history: int = self._journal.note(_SENT)
         self._history_end = self._live = -1
@@ -95,9 +99,13 @@ class Session:
     def work(self) -> float:
         """Returns how long there is nothing to do."""
         self._take_messages()
+        if self.host_left:  # It may have missed the last batch.
+            return 0.0
         for _, reason in self._connection.take_acks():
             if reason.is_failure:
                 raise LinkError(f"it refuses a subscription to NCMD or STATE: {reason}")
+            prompt = time.monotonic() - self._sent_at < PROMPT_SECONDS
+            self._batch = min(2 * self._batch, MAX_BATCH) if prompt else max(self._batch // 2, 1)
             done = self._history >= self._history_end and self._live >= 0
             self._journal.set_note(_SENT, self._live if done else self._history, urgent=False)
         latest = self._journal.latest
@@ -107,8 +115,9 @@ class Session:
             if (early := self._born_at + REBIRTH_SECONDS - time.monotonic()) > 0:
                 return early
             self._send_birth(latest)
-        elif not self._send_new(latest) | self._send_backlog():
+        elif not any([self._send_new(latest), self._send_backlog()]):
             return 1.0
+        self._sent_at = time.monotonic()
         self._connection.subscribe([self._node.topic("NCMD")])
         return 1.0
 
@@ -160,22 +169,23 @@ class Session:
         return [m for m in self._metrics(record) if m.name in born and m.uom == born[m.name].uom]
 
     def _send_new(self, latest: Entry) -> bool:
-        if latest.row_id - self._live > BATCH:  # The link is too slow to keep the present current.
-            self._birth_wanted = True
+        if latest.row_id == self._live:
+            return False
+        rows = self._journal.read(self._live + 1, latest.row_id, self._batch)
+        if not rows or latest.row_id - self._live > MAX_BATCH:
+            self._birth_wanted = True  # It brings the present, and makes the rest backlog.
             return True
-        rows = self._journal.read(self._live + 1, latest.row_id, BATCH)
-        rows = rows or [latest[:2]] * (latest.row_id > self._live)
         for row_id, text in rows:
             self._live, record = row_id, json.loads(text)
             changed = [m for m in self._declared(record) if m != self._born[m.name]]
             self._born.update((metric.name, metric) for metric in changed)
             self._publish("NDATA", encode_metrics(changed, parse_time(record["time"])))
-        return bool(rows)
+        return True
 
     def _send_backlog(self) -> bool:
         if self._history >= self._history_end:
             return False
-        rows = self._journal.read(self._history + 1, self._history_end, BATCH)
+        rows = self._journal.read(self._history + 1, self._history_end, self._batch)
         if rows is None:
             return False
         self._history = rows[-1][0] if rows else self._history_end

@@ -52,8 +52,8 @@ export function drawHydrograph(history) {
 }
 
 export function drawDays({ days, uom }) {
-  const bars = (name, keep, more) => {
-    const own = days.filter((day) => day.volume !== null && keep(day.coverage));
+  const bars = (name, whole, more) => {
+    const own = days.filter((day) => day.volume !== null && day.whole === whole);
     return {
       type: "bar", name, x: own.map((day) => day.date), y: own.map((day) => day.volume), width: 0.8 * 864e5,
       customdata: own.map((day) => day.coverage), marker: { color: colour("water") }, ...more,
@@ -62,8 +62,8 @@ export function drawDays({ days, uom }) {
   };
   const absent = days.filter((day) => day.volume === null);
   draw("days", [
-    bars("whole day", (coverage) => coverage >= 0.99),
-    bars("part of the day", (coverage) => coverage < 0.99, { opacity: 0.45 }),
+    bars("whole day", true),
+    bars("part of the day", false, { opacity: 0.45 }),
     {
       name: "no data", mode: "markers", x: absent.map((day) => day.date), y: absent.map(() => 0),
       marker: { symbol: "x-thin-open", color: colour("bad") }, cliponaxis: false, hoverinfo: "x+name",

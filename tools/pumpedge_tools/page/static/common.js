@@ -33,7 +33,7 @@ function detail({ record, uom, last_discharge: last }) {
 export function card(station, tag, moreFacts = []) {
   const { record, pumps, uom } = station;
   const state = record ? record.quality : station.state;
-  const covered = station.today_coverage < 0.99 ? `, ${Math.floor(100 * station.today_coverage)} % covered` : "";
+  const covered = station.today_coverage != null ? `, ${Math.floor(100 * station.today_coverage)} % covered` : "";
   const facts = [
     ["Pumps running", pumps ? `${pumps.running} of ${pumps.all}${pumps.unknown ? `, ${pumps.unknown} unknown` : ""}` : "—"],
     [`Today${covered}`, station.today == null ? "—" : `${figure(station.today)} ${uom.volume}`],

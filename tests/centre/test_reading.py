@@ -1,0 +1,68 @@
+"""What the page is given, for archives that are out of the ordinary."""
+
+import json
+import time
+from contextlib import closing
+
+import pytest
+
+from pumpedge.agent.measuring import describe
+from pumpedge.times import format_time
+from pumpedge_tools.centre.archive import Archive, Span, open_archive
+from pumpedge_tools.centre.messages import check_other, check_record
+from pumpedge_tools.centre.reading import StationArchive
+from pumpedge_tools.page import hydrograph, present
+from support import HW, Q, records_of, settings
+
+
+@pytest.fixture
+def database(archive):
+    with closing(open_archive(archive, writable=True)) as opened:
+        yield opened
+
+
+def store(database, records=(), broker="first", **news):
+    rows = [check_record("S5A", json.dumps(record).encode()) for record in records]
+    checked = [("S5A", k, check_other(k, "S5A", json.dumps(v).encode())) for k, v in news.items()]
+    Archive(database, broker).store(rows, checked, 0)
+    return StationArchive(database, "S5A")
+
+
+def test_what_a_fallback_broker_still_retains_changes_nothing(database):
+    own, old = (describe(settings(station={"time_zone": zone})) for zone in ("-05:00", "+09:00"))
+    store(database, records_of(2), status={"online": True}, settings=own)
+    station = store(database, broker="fallback", status={"online": False}, settings=old)
+    assert (station.status["online"], str(station.zone)) == (True, "UTC-05:00")
+    assert store(database, status={"online": False}).status["online"] is False
+
+
+def test_a_change_of_units_does_not_mislabel_the_past(database):
+    old, new = records_of(2)
+    new |= {"uom": {"length": "m", "flow": "m3/s", "volume": "m3"}}
+    history = hydrograph.history(store(database, [old, new]), time.time() - 300, time.time())
+    assert history["discharge"][0] == pytest.approx(6 * Q * 0.3048**3, rel=1e-4)
+    assert history["headwater"][0] == pytest.approx(HW * 0.3048, rel=1e-4)
+
+
+def test_a_short_gap_in_a_long_period_is_marked(database, monkeypatch):
+    monkeypatch.setattr(hydrograph, "MAX_RECORDS", 10)
+    records = records_of(300, step=60)
+    records[150]["discharge"] = None
+    assert hydrograph.history(store(database, records), time.time() - 3e7, time.time())["patchy"]
+
+
+def test_a_spell_of_wrong_time_loses_no_volume(database):
+    records = records_of(600, step=60)
+    for record in records[300:302]:
+        record["time"] = format_time(4e9)
+    days = store(database, records).days(time.time() - 86400, time.time())
+    assert sum(day.covered for day in days) == pytest.approx(599 * 60)
+
+
+def test_a_record_that_comes_after_all_is_not_lost_and_no_odd_key_breaks_the_json(database):
+    Archive(database).mark_lost([Span("S5A", "a1", 1, 1)])
+    text = json.dumps(records_of(1)[0] | {"later": 123.5}).replace("123.5", "1e999")
+    Archive(database).store([check_record("S5A", text.encode())], [], 0)
+    station = StationArchive(database, "S5A")
+    assert (station.lost(), station.shortfall()) == ([], (0, 0))
+    assert '"later": null' in json.dumps(present.summary(station, time.time()), allow_nan=False)
