@@ -48,6 +48,9 @@ FORMS = {
     "date and time": STAMP.sub(r"\1-Mar-24,\2:\3", CLEAN).replace("time", "DATE,TIME"),
     "month first": STAMP.sub(r"3/\1/24 \2:\3", CLEAN),
     "day first": STAMP.sub(r"\1.03.2024 \2:\3:00", CLEAN),
+    "a zone in the heading": CLEAN.replace("time", "Time (GMT-5)"),
+    "a zone in a column": STAMP.sub(r"\g<0>,EST", CLEAN).replace("time", "time,tz_cd"),
+    "array headings": re.sub(r"speed_(\d)", r"RPM(\1)", CLEAN),
     "with an offset": STAMP.sub(r"2024-03-\1T\2:\3:00-05:00", CLEAN),
     **{word: CLEAN.replace(",,", f",{word},") for word in ("(null)", "NAN", "M")},
     "toa5": TOA5 + "".join(TOA5_ROWS),
@@ -103,6 +106,8 @@ def test_a_workbook_and_a_pipe(command, write, tmp_path):
             "--datum-shift 1.4",
             10.39,
         ),
+        ("time", "Time (CET)", "zone CET.*--time-zone", "--time-zone +01:00", 8.99),
+        ("time", "All stages in metres\ntime", "is in m.*--uom", "--uom stage=ft", 8.99),
         ("speed_1", "speed_1 (%)", "is in %.*--uom speed_1", "--uom speed=rpm", 8.99),
         ("headwater", "Canal", "no column for headwater", "--column headwater=canal", 8.99),
         ("speed_3", "other", "no column for speed_3.*--stopped 3", "--stopped 3", 8.99),
@@ -149,7 +154,42 @@ def test_bad_files_name_the_place_and_the_cause(command, write, old, new, messag
 
 def test_a_row_of_text_is_not_dropped_in_silence(command, write, caplog):
     assert len(csv_rows(command("flow", "S140", write(CLEAN + "logger replaced\n")))) == 4
-    assert "1 rows of text passed over, the first at line 6" in caplog.text
+    assert "rows of text passed over: 1, from line 6" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (CLEAN + "Mean,9,11,1100,0,0\n", "passed over: 1"),
+        (CLEAN + ROWS[-1].replace("1050", "0"), "repeat a time with other readings: 1"),
+        ("Times are in UTC\n" + CLEAN, "its title names UTC"),
+        (CLEAN.replace("\n", ",speed_4\n"), "'speed_4' is not read"),
+        (
+            "station," + CLEAN.replace("\n2", "\nS140,2") + "S6," + ROWS[1],
+            "rows of S6 are not used",
+        ),
+    ],
+)
+def test_what_is_doubtful_or_not_used_is_said(command, write, caplog, content, warning):
+    rows = csv_rows(command("flow", "S140", write(content)))
+    assert len({row["time"] for row in rows}) == 4
+    assert warning in caplog.text
+
+
+def test_a_workbooks_percent_cells_formulas_and_other_sheets(command, tmp_path, caplog):
+    book, path = openpyxl.Workbook(), tmp_path / "log.xlsx"
+    book.active.append(HEADINGS.strip().split(","))
+    book.active.append(["2024-03-13 23:00", 8.99, 11.42, 1, 0, 0])
+    book.active["D2"].number_format = "0.0%"
+    book.create_sheet("More").append(["2024-03-14 23:00", 8.99])
+    book.save(path)
+    assert "'100.0%' is not a number" in command("flow", "S140", path, code=2)
+    row = csv_rows(command("flow", "S140", path, "--uom", "speed=%"))[0]
+    assert float(row["discharge"]) == pytest.approx(473, abs=0.5)
+    assert "[More]: not read" in caplog.text
+    book.active["D2"] = "=E2"
+    book.save(path)
+    assert "line 2: speed_1: a formula has no saved value" in command("flow", "S140", path, code=2)
 
 
 def dbhydro(values, datum="NGVD29"):

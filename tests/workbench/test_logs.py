@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from pumpedge.station import shipped_path
 from support import BITTER_POINT_LOGS as LOGS
 from support import csv_rows, document, settings, station_file
 
@@ -37,13 +38,35 @@ def test_normal_running_alone_does_not_determine_the_curve(command, options):
     )
 
 
+def test_a_rating_carries_its_fitted_datum_and_leaves_history_alone(command, write):
+    log, fit = LOGS["normal"], ("calibrate", "bitter_point", LOGS["normal"], "--fit-datum")
+    fitted = json.loads(command(*fit, "--json"))
+    assert abs(fitted["datum"]["tailwater"] - settings("bitter_point")["tailwater"]["datum"]) > 3
+    new = write(command(*fit), "new.toml")
+    station = write(shipped_path("bitter_point").read_text() + new.read_text(), "station.toml")
+    verified = json.loads(command("verify", station, log, "--json"))
+    assert verified["rms_error_percent"] == pytest.approx(fitted["fitted"]["rms_error_percent"])
+    assert command("flow", station, log) == command("flow", "bitter_point", log)
+    impact = json.loads(command("impact", "bitter_point", log, "--new", new, "--json"))
+    assert abs(impact["mean_change_percent"]) < 1
+
+
+def test_the_sensors_own_columns_keep_their_datum_in_gaugings_too(command, write):
+    path = write(LOGS["air_oct12"].read_text().replace("Discharge Flow", "Flow"))
+    assert (
+        json.loads(command("verify", "bitter_point", path, "--json"))["median_abs_error_percent"]
+        < 2
+    )
+    assert "is for logs" in command("calibrate", "bitter_point", path, "--fit-datum", code=2)
+
+
 def test_rows_that_cannot_be_used_are_counted(command, write, caplog):
     path = write(
         LOGS["air_oct12"].read_text().replace(",7.72,", ",(null),").replace(",7.44,", ",0,")
     )
     assert json.loads(command("verify", "bitter_point", path, "--json"))["count"] == 58
-    assert "1 rows are left out: a reading is missing" in caplog.text
-    assert "1 rows are left out: the meter shows no flow" in caplog.text
+    assert "left out because a reading is missing: 1" in caplog.text
+    assert "left out because the meter shows no flow: 1" in caplog.text
     row = csv_rows(command("flow", "bitter_point", path))[1]
     assert (row["metered_discharge"], row["flags"]) == ("", "meter_missing")
 

@@ -82,6 +82,7 @@ def test_a_row_for_each_gauging_gives_what_the_listing_does(verify, write):
         ("960,6,", "961,6,", "line 4: its discharge differs from that of line 3"),
         ("960,6,", "960,3,", "line 4: unit 3 is already listed"),
         ("960,6,", "960,7,", "line 4: there is no unit '7'"),
+        ("9.4,17.88", "-9999,17.88", "line 2: headwater is missing"),
         ("1011", "0", "line 2: a discharge of 0"),
         ("G310_P", "S6_P", "are of S6_P, not of G310"),
         (",Q,", ",Q (m3/s),", "--uom discharge=m3/s"),
@@ -89,6 +90,12 @@ def test_a_row_for_each_gauging_gives_what_the_listing_does(verify, write):
 )
 def test_a_listing_that_contradicts_itself_or_the_station(command, write, old, new, message):
     assert message in command("verify", "G310", write(G310.read_text().replace(old, new)), code=2)
+
+
+def test_rows_below_merged_cells_continue_their_gauging(verify, write):
+    path = write("DATE,TIME,HW,TW,Q,PUMP#,N\n27-Oct-98,11:19,4.26,4.99,800,1,1800\n,,,,,2,1800\n")
+    (gauging,) = verify("S331", path)["gaugings"]
+    assert gauging["computed"] == pytest.approx(2 * 421.1, abs=0.1)  # ERA 436
 
 
 def test_a_wearing_pump_shows_as_drift(verify, write):

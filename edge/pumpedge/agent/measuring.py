@@ -21,6 +21,7 @@ def describe(settings: Table) -> Table:
         "station": settings["station"],
         "max_interval_seconds": settings["record"]["max_interval_seconds"],
         "units": [unit["id"] for unit in settings["unit"]],
+        "tailwater_datum": settings["tailwater"]["datum"],
         "ratings": settings["rating"],
     }
 

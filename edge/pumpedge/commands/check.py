@@ -11,6 +11,7 @@ import sys
 from pumpedge.agent.uplinks import access_for
 from pumpedge.arguments import add_station
 from pumpedge.bus.plan import plan
+from pumpedge.core.ratings import head_shift
 from pumpedge.station import load
 
 
@@ -27,6 +28,12 @@ def main(args: argparse.Namespace) -> None:
     access = accesses["mqtt"]
     if any(one.password and not one.tls for one in accesses.values()):
         print("warning: without tls = true the password travels in plain text", file=sys.stderr)
+    for i, rating in enumerate(settings["rating"], 1):
+        if shift := head_shift(rating, settings["tailwater"]["datum"]):
+            print(
+                f"note: by its tailwater_datum, rating[{i}] adds {shift:.4g} to the head",
+                file=sys.stderr,
+            )
     if args.json:
         print(json.dumps(settings, indent=2))
         return

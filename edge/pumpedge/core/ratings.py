@@ -1,7 +1,7 @@
 """Which rating is in force for each unit, and the discharge of all units under them."""
 
 from .arrays import BACKEND, INFINITY, NAN, floats
-from .formulas import case8, unit_discharge
+from .formulas import case8, rated_head, unit_discharge
 from .hints import Table, Vector
 
 # Of a range's upper end. Gaugings at one speed would otherwise cover no other, however close.
@@ -20,6 +20,12 @@ def in_force(ratings: list[Table], unit: str, time: float) -> Table | None:
     return max(passed, key=start_of) if passed else None
 
 
+def head_shift(rating: Table, datum: float) -> float:
+    """What a rating adds to the head, if it was fitted with another datum for the tailwater."""
+    own: float | None = rating.get("tailwater_datum")
+    return 0.0 if own is None else own - datum
+
+
 def _widened(span: list[float] | None) -> tuple[float, float]:
     if not span:
         return -INFINITY, INFINITY
@@ -30,12 +36,13 @@ def _widened(span: list[float] | None) -> tuple[float, float]:
 class Ratings:
     """The ratings in force for all units, as arrays that are sized once."""
 
-    def __init__(self, ratings: list[Table], units: list[str]) -> None:
+    def __init__(self, settings: Table, units: list[str]) -> None:
         size = len(units)
-        self._ratings = ratings
+        self._ratings: list[Table] = settings["rating"]
+        self._station, self._datum = settings["station"], settings["tailwater"]["datum"]
         self._units = units
         self._a, self._b, self._c = floats(size), floats(size), floats(size)
-        self._other_cases: list[tuple[int, Table]] = []
+        self._one_by_one: list[tuple[int, Table, float]] = []  # other cases, or a shifted head
         self.design_speed = floats(size)
         self.current: list[Table | None] = [None] * size
         # The lowest and highest head, then speed, at which each unit's rating holds.
@@ -47,7 +54,7 @@ class Ratings:
         starts = [start_of(rating) for rating in self._ratings]
         self.since = max([-INFINITY] + [start for start in starts if start <= time])
         self.until = min([INFINITY] + [start for start in starts if start > time])
-        self._other_cases.clear()
+        self._one_by_one.clear()
         for i, unit in enumerate(self._units):
             rating = self.current[i] = in_force(self._ratings, unit, time)
             # A unit not yet rated still needs a design speed, to tell running from stopped.
@@ -57,21 +64,25 @@ class Ratings:
             self.ranges[i] = None
             if rating is None:
                 continue
-            if rating["case"] == 8:
+            shift = head_shift(rating, self._datum)
+            if rating["case"] == 8 and not shift:
                 self._a[i], self._b[i], self._c[i] = rating["a"], rating["b"], rating["c"]
             else:
-                self._other_cases.append((i, rating))
+                self._one_by_one.append((i, rating, shift))
             if rating["head_range"] or rating["speed_range"]:
-                self.ranges[i] = _widened(rating["head_range"]) + _widened(rating["speed_range"])
+                low, high = _widened(rating["head_range"])
+                self.ranges[i] = (low - shift, high - shift) + _widened(rating["speed_range"])
 
-    def rate(self, head: float, speed: Vector, pumping: list[int], discharge: Vector) -> None:
+    def rate(self, static: float, speed: Vector, pumping: list[int], discharge: Vector) -> None:
         """Fill in `discharge` for the units listed in `pumping`. Other entries mean nothing."""
         a, b, c, design = self._a, self._b, self._c, self.design_speed
+        head = static if static >= 0 else rated_head(self._station, static)
         if BACKEND == "ulab":
             discharge[:] = case8(a, b, c, speed / design, head)
         else:
             for i in pumping:
                 discharge[i] = case8(a[i], b[i], c[i], speed[i] / design[i], head)
-        for i, rating in self._other_cases:
+        for i, rating, shift in self._one_by_one:
             if i in pumping:
+                head = rated_head(self._station, static + shift)
                 discharge[i] = unit_discharge(rating, speed[i], head)

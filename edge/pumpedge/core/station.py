@@ -11,7 +11,7 @@ from . import flags, uom
 from .arrays import NAN, rounded
 from .breakpoints import Breakpoints
 from .flags import ESTIMATED, GOOD, MISSING, QUALITY, REVERSE_HEAD
-from .formulas import rated_head, static_head
+from .formulas import static_head
 from .hints import Readings, Table
 from .stages import Stage
 from .totals import CARRY_EVERY, Totals
@@ -107,7 +107,7 @@ class Station:
         if head != head:
             head_quality = MISSING
         elif head < 0:
-            head, head_quality = rated_head(self._station, head), ESTIMATED
+            head_quality = ESTIMATED
             head_flags |= REVERSE_HEAD
 
         speed_flags = units.read_speeds(readings)

@@ -31,7 +31,7 @@ class Units:
         units = settings["unit"]
         size = len(units)
         self.ids: list[str] = [unit["id"] for unit in units]
-        self.ratings = Ratings(settings["rating"], self.ids)
+        self.ratings = Ratings(settings, self.ids)
         self.speed = floats(size, NAN)
         self.discharge = floats(size, NAN)
         self.quality = [MISSING] * size
@@ -102,7 +102,7 @@ class Units:
         return raised
 
     def rate(self, head: float, quality: int, flags: int, seconds: float) -> tuple[int, int, float]:
-        """Rate the pumping units at `head`, whose own `quality` and `flags` they inherit.
+        """Rate the pumping units at a static `head`, whose own `quality` and `flags` they inherit.
 
         Where a unit kept its speed, the stages are taken to have moved evenly over the last
         `seconds`, and its volume is corrected from a rectangle to a trapezoid.
@@ -122,7 +122,7 @@ class Units:
             elif value <= 0:
                 value, own_quality, own_flags = 0.0, ESTIMATED, flags | SHUT_OFF
             elif (span := ranges[i]) and not (
-                span[0] <= head <= span[1] and span[2] <= speed[i] <= span[3]
+                (span[0] <= head <= span[1] or head < 0) and span[2] <= speed[i] <= span[3]
             ):
                 own_quality, own_flags = ESTIMATED, flags | OUTSIDE_RANGE
             if speed[i] == self._earlier_speed[i]:

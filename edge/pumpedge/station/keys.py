@@ -180,6 +180,7 @@ RATING: Keys = {
     "design_speed": (positive, REQUIRED),
     "effective": (_moment, None),
     "uncertainty_percent": (number(0.01, 1000), None),
+    "tailwater_datum": (number(-1e5, 1e5), None),
     "head_range": (interval, None),
     "speed_range": (interval, None),
 }

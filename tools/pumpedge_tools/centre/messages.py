@@ -156,6 +156,7 @@ def _settings(_station: str, text: str) -> Table:
         "config": _word(settings["config"]),
         "station": table(keys.STATION)(_given(settings["station"], keys.STATION)),
         "max_interval_seconds": number(0)(settings["max_interval_seconds"]),
+        "tailwater_datum": number()(settings.get("tailwater_datum", 0.0)),
         "ratings": list_of(_rating, 0, 256)(settings["ratings"]),
     }
 

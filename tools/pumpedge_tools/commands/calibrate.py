@@ -20,7 +20,7 @@ from pumpedge.station import load
 from pumpedge.times import parse_zone
 from pumpedge_tools.reports.document import Section, as_json, as_text, write_page
 from pumpedge_tools.reports.ratings import calibration_sections, gaugings_section, ratings_toml
-from pumpedge_tools.workbench.calibration import calibrate, shifted
+from pumpedge_tools.workbench.calibration import calibrate
 from pumpedge_tools.workbench.rating_set import RatingSet
 from pumpedge_tools.workbench.selection import add_gauging_arguments, select
 
@@ -58,9 +58,7 @@ def main(args: argparse.Namespace) -> None:
         from pumpedge_tools.reports.plots import RatingPlots  # matplotlib is slow to import.
 
         new = present.replaced(result["ratings"])
-        shift = result["datum"]["shift"] if args.fit_datum else 0.0
-        moved = [shifted(gauging, shift) for gauging in gaugings]
-        plots = RatingPlots(result, moved, new, present).sections()
+        plots = RatingPlots(result, gaugings, new, present).sections()
         page = [*sections[:3], *plots, Section("To paste", code=toml), *sections[3:]]
         page.append(gaugings_section(result, station))
         title = f"{station['id']}: rating calibration"

@@ -27,6 +27,7 @@ _USUAL = {
     "meter": "meter, metered discharge",
     "unit": "pump#, pump no, pump, unit#, unit",
     "speed": "speed, n, rpm",
+    "zone": "time zone, tz, tz cd",
     "station": "station",
     "uncertainty": "uncertainty, q uncertainty",
     "quality": "quality",
@@ -103,6 +104,14 @@ class Columns:
         if reading and not heading.datum:
             scale = self._scale(place, name, heading, source["uom"], uom.HEAD)
             return Conversion(scale, shift / elevation_scale(source, station["length_uom"]))
+        if (
+            not heading.datum
+            and (own := source.get("column"))
+            and plain(heading.text) == plain(own)
+        ):
+            size = elevation_scale(source, station["length_uom"])  # The sensor's own column.
+            scale = self._scale(place, name, heading, source["uom"], uom.HEAD)
+            return Conversion(scale * size, shift + source["datum"])
         scale = self._scale(place, name, heading, station["length_uom"], uom.HEAD)
         if not reading:
             return Conversion(scale, shift)
@@ -134,13 +143,24 @@ class Columns:
             raise UserError(f"{place}: {heading.text!r}: {true} cannot be converted to {expected}")
         return sizes[true] / sizes[expected]
 
-    def _speed(self, place: str, name: str, heading: Heading) -> Conversion:
-        name_of_one = self.speeds[0] if name == "speed" else name
-        rating = in_force(self.settings["rating"], name_of_one[6:], INFINITY)
+    def _speed_uom(self, name: str) -> tuple[str, float]:
+        """What a unit's speed is in, by its label or else by its design speed; and that speed."""
+        name = self.speeds[0] if name == "speed" else name
+        rating = in_force(self.settings["rating"], name[6:], INFINITY)
         assert rating
-        design, label = rating["design_speed"], (self.sources[name_of_one] or {}).get("uom")
+        design, label = rating["design_speed"], (self.sources[name] or {}).get("uom")
         likely = {100: "%", 50: "Hz", 60: "Hz"}.get(design, "rpm")
-        expected = next((u for u in _SPEED_UOMS if u.lower() == str(label).lower()), likely)
+        return next((u for u in _SPEED_UOMS if u.lower() == str(label).lower()), likely), design
+
+    def is_percent(self, name: str) -> bool:
+        """Whether a cell of this column may end in a percent sign."""
+        if _kind(name) != "speed":
+            return name == "uncertainty"
+        uoms = self.options.uoms
+        return uoms.get(name, uoms.get("speed", self._speed_uom(name)[0])) == "%"
+
+    def _speed(self, place: str, name: str, heading: Heading) -> Conversion:
+        expected, design = self._speed_uom(name)
         true = self._true_uom(place, name, heading, expected)
         if true != expected and (true != "%" or name == "speed"):
             raise UserError(f"{place}: {heading.text!r}: {true} cannot be converted to {expected}")

@@ -12,13 +12,13 @@ from pumpedge.core.ratings import in_force
 from pumpedge.errors import UserError
 from pumpedge.station.schema import suggestion
 from pumpedge_tools.files.columns import STAGES, Columns
-from pumpedge_tools.files.headings import plain
 from pumpedge_tools.files.numbers import BLANK
 from pumpedge_tools.files.tables import Table
 
 log = logging.getLogger(__name__)
 
 MAX_GAUGINGS = 20_000  # in one file
+_NO_VALUE = (-999, -9999, -99999)
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,11 @@ class _Reader:
 
     def gaugings(self) -> list[Gauging]:
         found: dict[object, Gauging] = {}
+        key: object = None
         for row in self._rows():
-            key: object = row.line
+            is_blank = not (row.time or math.isfinite(row.head) or math.isfinite(row.discharge))
+            if not (self._listed and is_blank and found):  # Else it is below merged cells.
+                key = row.line
             if self._listed and row.time:  # Without a time of day, the figures tell them apart.
                 key = row.time if len(row.when) > 10 else (row.time, row.head, row.discharge)
             found[key] = self._joined(found[key], row) if key in found else row
@@ -131,19 +134,15 @@ class _Reader:
             for name in self._numbers
             if name != "uncertainty"
         }
-        ours, others, count = {plain(station["id"]), plain(station["id"] + " P")}, set(), 0
         for line, time, numbers, cells in table.rows(self._numbers, timed=False):
-            if "station" in table.columns:
-                name = cells[table.columns["station"].position].strip()
-                if name and plain(name) not in ours:
-                    others.add(name)
-                    continue
             values = dict(zip(self._numbers, numbers, strict=True))
             for name, (scale, shift) in conversions.items():
-                values[name] = values[name] * scale + shift
+                no_value = values[name] in _NO_VALUE or (
+                    name.startswith("speed") and values[name] < 0
+                )
+                values[name] = NAN if no_value else values[name] * scale + shift
             stages = {name: values[name] for name in STAGES if name in values}
             head = static_head(station, *stages.values()) if stages else values["head"]
-            count += 1
             yield Gauging(
                 table.name,
                 line,
@@ -155,13 +154,6 @@ class _Reader:
                 self._uncertainty(line, values, conversions["discharge"].scale),
                 "curve" if self._is_curve else "gauging",
             )
-        if others:
-            those = ", ".join(sorted(others)[:10])
-            if not count:
-                raise UserError(
-                    f"{table.name}: its gaugings are of {those}, not of {station['id']}"
-                )
-            log.warning("%s: the rows of %s are not used", table.name, those)
 
     def _speeds(self, line: int, values: dict[str, float], cells: list[str]) -> dict[str, float]:
         if self._wide:

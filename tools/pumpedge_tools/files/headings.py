@@ -4,8 +4,6 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from pumpedge_tools.files.moments import ZONES
-
 _SPELLINGS = {
     "ft": "ft feet foot",
     "m": "m meter meters metre metres",
@@ -27,7 +25,12 @@ _SPELLINGS = {
 }
 UOMS = {word: uom for uom, words in _SPELLINGS.items() for word in words.split()}
 _DATUM = re.compile(r"(?<![a-z])(ngvd|navd)[\W_]*(?:19)?(?:29|88)?", re.I)
-_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+_BRACKETS = re.compile(r"\((?!\d+\)).*?\)|\[(?!\d+\]).*?\]")  # RPM(1) keeps its number.
+_ZONE = re.compile(
+    r"(?<![A-Za-z])(?i:utc|gmt|est|edt)(?![A-Za-z])(\s*[+-]\d\d?:?(\d\d)?)?"
+    r"|(?<=[(\[])([A-Z]{2,3}T|[+-]\d\d:?\d\d)(?=[)\]])"
+)
+_IN_UOM = re.compile(r"\b(?:stages?|levels?|elevations?) (?:\w+ )?in (\w+)", re.I)
 _WORD = re.compile(r"(?:m3|ft3|l|gal|mgal)/\w+|[^\W_]+|[%#]")
 
 
@@ -60,6 +63,17 @@ def uom_in(text: str) -> str | None:
     return found[-1] if found and len(words) <= 3 else None  # the last, as in `(in feet)`
 
 
+def zone_in(text: str) -> str | None:
+    match = _ZONE.search(text.replace("−", "-"))
+    return match[0] if match else None
+
+
+def stage_uom_in(title: str) -> str | None:
+    """As in `All stages in metres`."""
+    match = _IN_UOM.search(title)
+    return UOMS.get(match[1].lower()) if match else None
+
+
 def declared_uom(cell: str) -> str | None:
     """From a cell that is meant for a unit of measure. One that is not known is kept as it is."""
     return uom_in(cell) or _DATUM.sub("", cell).strip("()[] -") or None
@@ -68,9 +82,8 @@ def declared_uom(cell: str) -> str | None:
 def parse_heading(text: str) -> Heading:
     bare = _DATUM.sub(" ", text)
     uom = next(filter(None, map(uom_in, _BRACKETS.findall(bare))), None)
-    zone = next((word for word in _words(bare) if word in ZONES and word != "z"), None)
-    words = [word for word in _words(_BRACKETS.sub(" ", bare)) if word != zone]
+    words = _words(_ZONE.sub(" ", _BRACKETS.sub(" ", bare)))
     if len(words) > 1 and words[-1] in UOMS:
         uom = uom or UOMS[words[-1]]
         words.pop()
-    return Heading(text.strip(), plain(" ".join(words)), uom, datum_in(text), zone)
+    return Heading(text.strip(), plain(" ".join(words)), uom, datum_in(text), zone_in(text))

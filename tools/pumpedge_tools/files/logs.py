@@ -53,7 +53,9 @@ class _Series:
             for sample in islice(self._read(), 1, None):
                 if sample[0] < latest:
                     self._unordered = True
-                    log.info("%s: the rows are not in order of time, so they are sorted", self.name)
+                    log.warning(
+                        "%s: the rows are not in order of time, so they are sorted", self.name
+                    )
                     raise _Unordered
                 latest = sample[0]
                 yield sample

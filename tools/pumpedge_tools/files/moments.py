@@ -8,7 +8,7 @@ _MONTHS = "january february march april may june july august september october n
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4}  # hours east
 _CLOCK = re.compile(
     r"(\d?\d):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
-    rf"({'|'.join(ZONES)})?(?:([+-])(0\d|1[0-4]):?([0-5]\d)?)?"
+    rf"({'|'.join(ZONES)})?\s*(?:([+-])(1[0-4]|0?\d):?([0-5]\d)?)?"
 )
 _NUMERIC = re.compile(r"\s*(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
@@ -105,7 +105,7 @@ class Moments:
 
     def _date(self, text: str) -> date:
         text = _WEEKDAY.sub("", re.sub(r"(?<=\d)t$", "", text.strip().lower()))
-        if re.fullmatch(r"\d{5}([.,]\d+)?|\d\.\d+e\+04", text):
+        if re.fullmatch(r"\d{5}([.,]\d+)?", text):
             raise ValueError("is a spreadsheet's day number; format the column as dates")
         if re.fullmatch(r"\d{8}", text):
             text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -169,6 +169,6 @@ class Moments:
         return moment
 
 
-def zone_named(word: str) -> tzinfo:
-    """For one of ZONES."""
-    return timezone(timedelta(hours=ZONES[word]))
+def zone_named(name: str) -> tzinfo:
+    """From UTC, EST or GMT-05:00, say. Raises ValueError for one that is not known."""
+    return timezone(timedelta(seconds=_clock(f"0:00 {name}")[1] or 0))

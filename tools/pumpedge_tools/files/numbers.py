@@ -44,6 +44,8 @@ def parse_number(cell: str, mark: str | None) -> float:
         return NAN
     if text.lower() in _STATES:
         return _STATES[text.lower()]
+    if text.startswith("="):
+        raise ValueError("a formula has no saved value; open the file in a spreadsheet and save it")
     if _SPACED.fullmatch(text):
         text = re.sub(r"[\s'\u2019]", "", text)
     own = _evident_mark(text)

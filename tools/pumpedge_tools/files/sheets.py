@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 import shutil
 import tempfile
 import warnings
@@ -118,12 +119,12 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return separator != " " and any(line.count(separator) >= len(cells) - 1 > 0 for line in later)
 
 
-def _workbook(file: Any) -> Any:
+def _workbook(file: Any, *, formulas: bool = False) -> Any:
     from openpyxl import load_workbook
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        return load_workbook(file, read_only=True, data_only=True)
+        return load_workbook(file, read_only=True, data_only=not formulas)
 
 
 def _worksheets(name: str, source: Path | _Copy, chosen: str | None) -> list[Sheet]:
@@ -144,15 +145,29 @@ def _worksheets(name: str, source: Path | _Copy, chosen: str | None) -> list[She
 
 
 def _cells(name: str, source: Path | _Copy, title: str) -> Rows:
-    with open(source, "rb") as file, closing(_workbook(file)) as book:
-        sheet = book[title]
-        sheet.reset_dimensions()  # Some programs write them wrong, which would cut rows off.
-        line = 0
-        try:
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                yield line, [_as_text(value) for value in values]
-        except Exception:
-            raise UserError(f"{name} [{title}]: damaged after line {line}") from None
+    def rows(*, formulas: bool) -> Iterator[tuple[int, Any]]:
+        with open(source, "rb") as file, closing(_workbook(file, formulas=formulas)) as book:
+            sheet = book[title]
+            sheet.reset_dimensions()  # Some programs write them wrong, which would cut rows off.
+            yield from enumerate(sheet.iter_rows(), 1)
+
+    line, written = 0, rows(formulas=True)  # The second reading starts only if it is needed.
+    try:
+        for line, cells in rows(formulas=False):
+            # A formula that no spreadsheet has yet worked out looks like an empty cell.
+            if any(c.value is None and c.data_type == "n" and hasattr(c, "row") for c in cells):
+                others = next(row for number, row in written if number == line)
+                pairs = zip(cells, others, strict=True)
+                cells = [b if a.value is None and a.data_type == "n" else a for a, b in pairs]
+            yield line, [_cell_text(cell) for cell in cells]
+    except Exception:
+        raise UserError(f"{name} [{title}]: damaged after line {line}") from None
+
+
+def _cell_text(cell: Any) -> str:
+    if type(cell.value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+        return _as_text(100.0 * cell.value) + "%"  # as the spreadsheet shows it
+    return _as_text(cell.value)
 
 
 def _as_text(value: object) -> str:
@@ -162,5 +177,5 @@ def _as_text(value: object) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, float):
-        return f"{value:.16e}"  # which no decimal mark can make ambiguous
+        return repr(value) + "0" * bool(re.search(r"\.\d{3}$", repr(value)))  # not like thousands
     return "" if value is None else str(value)

@@ -5,15 +5,17 @@ other text is passed over with a warning, and a row with a bad number or time is
 """
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from math import isfinite
 from operator import itemgetter
 
 from pumpedge.errors import UserError
-from pumpedge_tools.files.columns import STAGES, Column, Columns
-from pumpedge_tools.files.headings import datum_in, declared_uom, plain, uom_in
+from pumpedge_tools.files.columns import Columns
+from pumpedge_tools.files.headings import plain
+from pumpedge_tools.files.layout import TEXT, Layout, content, heading_row
 from pumpedge_tools.files.moments import Moments, evident_order, has_date, zone_named
 from pumpedge_tools.files.numbers import decimal_mark, parse_number
 from pumpedge_tools.files.sheets import HEAD_ROWS, Rows, Sheet
@@ -21,23 +23,9 @@ from pumpedge_tools.files.sheets import HEAD_ROWS, Rows, Sheet
 log = logging.getLogger(__name__)
 
 SAMPLE_ROWS = 500
-TEXT = ("time", "date", "unit", "station", "quality", "flags", "uom")
+_SUMMARY = re.compile(r"totals?|sum|mean|average|min(imum)?|max(imum)?")
 
 Row = tuple[int, float | None, list[float], list[str]]  # line, time, numbers and all cells
-
-
-def _content(cells: Sequence[str]) -> tuple[str, ...]:
-    return tuple(filter(None, (cell.strip('\ufeff\x1a \t"').lower() for cell in cells)))
-
-
-def _heading_row(sheet: Sheet, names: Columns) -> tuple[int, int]:
-    """How many names the likeliest row of headings has, and its place in `sheet.head`."""
-    best = 0, 0
-    for i, (_, cells) in enumerate(sheet.head):
-        if best[0] > 1 and any(map(has_date, cells[:4])) and not names.candidates(cells):
-            break
-        best = max(best, (len(names.candidates(cells)), -i))
-    return best[0], -best[1]
 
 
 def find_tables(choices: list[Sheet], names: Columns) -> list["Table"]:
@@ -45,7 +33,7 @@ def find_tables(choices: list[Sheet], names: Columns) -> list["Table"]:
     scored, failure = [], None
     for sheet in choices:
         try:
-            scored.append((*_heading_row(sheet, names), sheet))
+            scored.append((*heading_row(sheet, names), sheet))
         except UserError as error:  # perhaps only with this separator
             failure = failure or error
     usable = [choice for choice in scored if choice[0] > 1]
@@ -61,6 +49,9 @@ def find_tables(choices: list[Sheet], names: Columns) -> list["Table"]:
     if sheet.separator is None and len(usable) > 1:
         sheets = " and ".join(choice[2].name for choice in usable)
         raise UserError(f"{sheets} each hold a table; choose one with --sheet")
+    for _, _, other in scored if sheet.separator is None else ():
+        if other is not sheet and any(cell[:1].isdigit() for _, own in other.head for cell in own):
+            log.warning("%s: not read, since it has no known headings", other.name)
     cells = sheet.head[row][1]
     found = names.candidates(cells)
     clocks = [column.position for column in found.get("date", found.get("time", []))]
@@ -68,51 +59,10 @@ def find_tables(choices: list[Sheet], names: Columns) -> list["Table"]:
     return [Table(sheet, row, range(edges[i], edges[i + 1]), names) for i in range(len(edges) - 1)]
 
 
-class Table:
-    def __init__(self, sheet: Sheet, row: int, span: range, names: Columns) -> None:
-        self.name = sheet.name
-        self._sheet, self._names = sheet, names
-        self.line, self._headings = sheet.head[row]
-        self.columns: dict[str, Column] = {}
-        own = [cell if i in span else "" for i, cell in enumerate(self._headings)]
-        for name, fits in names.candidates(own).items():
-            if len(fits) > 1:
-                raise self.error(
-                    self.line,
-                    f"{fits[0].heading.text!r} and {fits[1].heading.text!r} could each be "
-                    f"{name}; choose with --column {name}=HEADING, or rename one",
-                )
-            self.columns[name] = fits[0]
-        self._start = row + 1 + self._take_units(row)
-        self._titles = {_content(cells) for _, cells in sheet.head[: self._start]}
-        title_datum = datum_in(" ".join(" ".join(cells) for _, cells in sheet.head[:row]))
-        for name in self.columns.keys() & STAGES:
-            self._describe(name, datum=self.columns[name].heading.datum or title_datum)
-        self._warned = False
+class Table(Layout):
+    """A layout, and the rows below it."""
 
-    def _describe(self, name: str, **facts: str | None) -> None:
-        position, heading = self.columns[name]
-        self.columns[name] = Column(position, heading._replace(**facts))  # type: ignore[arg-type]
-
-    def _take_units(self, row: int) -> int:
-        """Read a row of units below the headings. Returns how many rows belong to the headings."""
-        head = self._sheet.head
-        is_toa5 = _content(head[0][1])[:1] == ("toa5",)
-        cells = head[row + 1][1] if row + 1 < len(head) else []
-        is_data = any(cell.strip()[:1].isdigit() or has_date(cell) for cell in cells)
-        if not is_toa5 and (is_data or not any(map(uom_in, cells))):
-            return 0
-        for name, (i, heading) in self.columns.items():
-            if i < len(cells) and name not in TEXT:
-                uom, datum = (
-                    declared_uom(cells[i]) or heading.uom,
-                    datum_in(cells[i]) or heading.datum,
-                )
-                self._describe(name, uom=uom, datum=datum)
-        return 2 if is_toa5 else 1
-
-    def error(self, line: int, cause: str) -> UserError:
-        return UserError(f"{self.name}: line {line}: {cause}")
+    _warnings: tuple[str, ...] = ()
 
     def _body(self) -> Rows:
         return islice(self._sheet.rows(), self._start, None)
@@ -140,6 +90,13 @@ class Table:
         return names
 
     def _time_text(self) -> Callable[[list[str]], str]:
+        local = self._local_text()
+        if "zone" not in self.columns or self._names.options.zone:
+            return local
+        zone = self.columns["zone"].position
+        return lambda cells: f"{local(cells)} {cells[zone]}".strip()
+
+    def _local_text(self) -> Callable[[list[str]], str]:
         places = [self.columns[name].position for name in self._time_names]
         if len(places) < 2:
             return itemgetter(*places) if places else lambda _: ""
@@ -156,7 +113,11 @@ class Table:
     def _moments(self) -> Moments:
         settings, options = self._names.settings, self._names.options
         named = [self.columns[name].heading.zone for name in self._time_names]
-        zone = options.zone or next((zone_named(word) for word in named if word), None)
+        try:
+            zone = options.zone or next((zone_named(word) for word in named if word), None)
+        except ValueError:
+            cause = f"the zone {next(filter(None, named))} is not known; give --time-zone"
+            raise self.error(self.line, cause) from None
         return Moments(
             zone or options.zone_for(settings),
             lambda: (
@@ -168,6 +129,32 @@ class Table:
 
     def rows(self, names: Sequence[str], *, timed: bool) -> Iterator[Row]:
         """The numbers in the named columns. Unless `timed`, a row's time may be None."""
+        rows = self._rows(names, timed)
+        return self._of_the_station(rows) if "station" in self.columns else rows
+
+    def _of_the_station(self, rows: Iterator[Row]) -> Iterator[Row]:
+        station, place = self._names.settings["station"]["id"], self.columns["station"].position
+        is_ours = cache(lambda name: plain(name) in ("", plain(station), plain(station + " P")))
+        others, count = set(), 0
+        for row in rows:
+            if is_ours(row[3][place]):
+                count += 1
+                yield row
+            else:
+                others.add(row[3][place].strip())
+        those = ", ".join(sorted(others)[:10])
+        if others and not count:
+            raise UserError(f"{self.name}: its rows are of {those}, not of {station}")
+        if others:
+            self._warn(f"the rows of {those} are not used")
+
+    def _warn(self, words: str) -> None:
+        """Once, though the file may be read several times."""
+        if words not in self._warnings:
+            self._warnings += (words,)
+            log.warning("%s: %s", self.name, words)
+
+    def _rows(self, names: Sequence[str], timed: bool) -> Iterator[Row]:
         places = [self.columns[name].position for name in names]
         pick = itemgetter(*places) if len(places) > 1 else lambda cells: [cells[places[0]]]
         time_text, moment, width = self._time_text(), self._moments(), len(self._headings)
@@ -182,7 +169,7 @@ class Table:
             except ValueError:
                 pass  # The slow way finds the cause.
             if self._is_text(line, cells, places):
-                if any(cell.strip() for cell in cells) and _content(cells) not in self._titles:
+                if any(cell.strip() for cell in cells) and content(cells) not in self._titles:
                     passed_over += self._is_own(cells)
                     first_passed = first_passed or line
                 continue
@@ -193,10 +180,8 @@ class Table:
                 yield line, moment(text) if timed or text.strip() else None, values, cells
             except ValueError as error:
                 raise self.error(line, str(error) if text.strip() else "it has no time") from None
-        if passed_over and not self._warned:
-            self._warned = True
-            what = f"{passed_over} rows of text passed over, the first at line {first_passed}"
-            log.warning("%s: %s", self.name, what)
+        if passed_over:
+            self._warn(f"rows of text passed over: {passed_over}, from line {first_passed}")
 
     def _is_own(self, cells: list[str]) -> bool:
         """False for a row that only a longer series beside this one fills."""
@@ -207,17 +192,19 @@ class Table:
 
     def _is_text(self, line: int, cells: list[str], places: list[int]) -> bool:
         times = [self.columns[name].position for name in self._time_names[:1]]
+        if _SUMMARY.fullmatch(plain("".join(content(cells)[:1]))):
+            return True
         if any(i < len(cells) and cells[i].lstrip(" +-−.,")[:1].isdigit() for i in places + times):
             # A title that starts with a digit, such as a logger's serial number, may come again.
-            return _content(cells) in self._titles or _content(cells)[:1] == ("toa5",)
+            return content(cells) in self._titles or content(cells)[:1] == ("toa5",)
         if len(cells) > 1 and any(i < len(cells) and has_date(cells[i]) for i in times):
-            return _content(cells) in self._titles or len(_content(cells)[0]) > 40
-        if len(self._names.candidates(cells)) > 1 and _content(cells) not in self._titles:
+            return content(cells) in self._titles or len(content(cells)[0]) > 40
+        if len(self._names.candidates(cells)) > 1 and content(cells) not in self._titles:
             if list(filter(None, map(plain, cells))) != list(
                 filter(None, map(plain, self._headings))
             ):
                 raise self.error(line, "the headings change here; split the file in two")
-            self._titles.add(_content(cells))
+            self._titles.add(content(cells))
         return True
 
     def _whole(self, line: int, cells: list[str]) -> list[str]:
@@ -232,7 +219,7 @@ class Table:
         cell = cells[position].strip()
         try:
             return parse_number(
-                cell.removesuffix("%") if name == "uncertainty" else cell, self._mark
+                cell.removesuffix("%") if self._names.is_percent(name) else cell, self._mark
             )
         except ValueError as error:
             raise self.error(line, f"{heading.text}: {error}") from None

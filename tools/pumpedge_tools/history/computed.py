@@ -4,6 +4,7 @@ import logging
 import time as clock
 from collections.abc import Iterator
 from functools import cache
+from math import isnan
 from typing import TextIO
 
 from pumpedge.core import Station, flags, uom
@@ -11,7 +12,7 @@ from pumpedge.core.arrays import INFINITY
 from pumpedge.core.flags import ESTIMATED, GOOD, MISSING, QUALITY
 from pumpedge.core.hints import Table
 from pumpedge.core.station import COVERED, UNCOVERED, VOLUME
-from pumpedge.times import parse_zone
+from pumpedge.times import format_time, parse_zone
 from pumpedge_tools.files.alignment import MARKS, SPEED_HELD, Sample
 from pumpedge_tools.history import daily
 from pumpedge_tools.history.breakpoints import COLUMNS, optional_columns
@@ -47,14 +48,19 @@ class Computation:
         self.settings = settings
         self.station = Station(settings | stages, max_gap)
         self._max_gap = max_gap
-        self._rows = self._missing = self._reasons = self._gaps = 0
+        self._rows = self._missing = self._reasons = self._gaps = self._conflicts = 0
+        self._first_conflict: float | None = None
 
     def steps(self, samples: Iterator[Sample]) -> Iterator[tuple[float, int]]:
         """Steps `station`, and yields each sample's time and marks."""
         station, step, previous = self.station, self.station.step, None
+        earlier: list[float] = []
         for time, values, marks in samples:
             seconds = 0.0 if previous is None else time - previous
-            previous = time
+            if time == previous and values != earlier and not isnan(sum(values) + sum(earlier)):
+                self._conflicts += 1
+                self._first_conflict = self._first_conflict or time
+            previous, earlier = time, values
             step(values, seconds, time)
             self._rows += 1
             if station.quality == MISSING:
@@ -65,11 +71,18 @@ class Computation:
             yield time, marks
 
     def warn_of_gaps(self) -> None:
+        if self._first_conflict is not None:
+            log.warning(
+                "rows that repeat a time with other readings: %d, from %s; the last one stands. "
+                "If the clocks went back there, give --time-zone",
+                self._conflicts,
+                format_time(self._first_conflict),
+            )
         if self._missing:
             reasons = " ".join(flags.names(self._reasons))
             log.warning("%d of %d rows have no discharge (%s)", self._missing, self._rows, reasons)
         if self._gaps:
-            log.warning("%d gaps between rows are longer than --max-gap", self._gaps)
+            log.warning("gaps between rows longer than --max-gap: %d", self._gaps)
         if hours := self.station.totals.get(UNCOVERED) / 3600:
             log.warning("%.2f hours are not covered, and add no volume", hours)
 

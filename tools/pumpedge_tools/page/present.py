@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pumpedge.core import uom
 from pumpedge.core.formulas import rated_head, unit_discharge
 from pumpedge.core.hints import Table
-from pumpedge.core.ratings import in_force
+from pumpedge.core.ratings import head_shift, in_force
 from pumpedge.records import is_pumping
 from pumpedge.times import parse_time
 from pumpedge_tools.centre.reading import StationArchive
@@ -78,12 +78,13 @@ def _curves(settings: Table, record: Table, live: bool) -> list[Table]:
         record["uom"]["flow"],
     ):
         return []
-    head = rated_head(station, record["head"] or 0.0)
     found = []
     for rating in settings["ratings"]:
         units = [u for u in rating["units"] if in_force(settings["ratings"], u, time) is rating]
         if not units:
             continue
+        shift = head_shift(rating, settings["tailwater_datum"])
+        head = rated_head(station, (record["head"] or 0.0) + shift)
         highest = max(1.5 * head, 1.1 * (rating["head_range"] or [0, 0])[1], 1.0)
         running = [
             {"unit": name, "speed": unit["speed"], "point": [head, unit["discharge"]]}

@@ -95,7 +95,7 @@ class RatingPlots:
     def _at_design_speed(self, group: Group, gauging: Gauging) -> tuple[float, float, str]:
         ratings, rating = self._ratings, self._ratings.groups[group]
         ratio = ratings.speed_of(group, gauging) / rating["design_speed"]
-        head, pumping = ratings.head(gauging), ratings.pumping(gauging)
+        head, pumping = ratings.head(gauging, rating), ratings.pumping(gauging)
         own = [speed for unit, speed in pumping.items() if unit in group]
         computed = ratings.discharge(gauging)
         rated = sum(max(0.0, unit_discharge(rating, speed, head)) for speed in own)

@@ -111,7 +111,7 @@ def _summary_section(result: Table) -> Section:
     return Section(
         f"Grade: {result['grade']}",
         [
-            f"Of {result['count']} gaugings: {', '.join(within)}.",
+            f"Gaugings: {result['count']}, with {', '.join(within)}.",
             f"The mean error is {signed(result['mean_error_percent'])} %"
             + (f" (95 % interval {' to '.join(map(signed, interval))})." if interval else "."),
             f"Errors run from {signed(result['min_error_percent'])} to "
@@ -148,14 +148,7 @@ def verification_sections(result: Table, ratings: RatingSet) -> list[Section]:
 
 def ratings_toml(result: Table) -> str:
     dated = [r | {"effective": date.fromisoformat(r["effective"])} for r in result["ratings"]]
-    step = ""
-    if datum := result["datum"]:
-        step = (
-            f"# This holds only with datum = {datum['tailwater']} under [tailwater] "
-            f"(standard error {datum['standard_error']:.2g}).\n"
-            "# That also changes the head under every earlier rating.\n"
-        )
-    return step + to_toml({"rating": dated})
+    return to_toml({"rating": dated})
 
 
 def calibration_sections(result: Table) -> list[Section]:
@@ -173,9 +166,15 @@ def calibration_sections(result: Table) -> list[Section]:
     for rating, group in zip(result["ratings"], result["groups"], strict=True):
         cells = [f"{rating[key]:g} ± {group['standard_errors'][key]:.3g}" for key in "abc"]
         coefficients.append([", ".join(rating["units"]), *cells])
+    datum = result["datum"]
+    lines = (
+        [f"tailwater_datum is {datum['tailwater']:g} ± {datum['standard_error']:.2g}."]
+        if datum
+        else []
+    )
     return [
         Section("Warnings", [f"{text[0].upper()}{text[1:]}." for text in result["warnings"]]),
         Section("Mean absolute / RMS error, in percent", rows=accuracy, alignment="<>>>>"),
-        Section("Coefficients and their standard errors", rows=coefficients, alignment="<>>>"),
+        Section("Coefficients and their standard errors", lines, coefficients, "<>>>"),
         *doubt_sections(result),
     ]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -48,11 +47,6 @@ def _outward(values: list[float], digits: int) -> list[float]:
     return [math.floor(low) / scale, math.ceil(high) / scale]
 
 
-def shifted(gauging: Gauging, shift: float) -> Gauging:
-    """As it reads with the tailwater's datum raised."""
-    return gauging if gauging.source == "curve" else replace(gauging, head=gauging.head + shift)
-
-
 class _Fit:
     """One cluster of groups, fitted, and tested on the gaugings that it was not shown."""
 
@@ -62,7 +56,13 @@ class _Fit:
         self.gaugings, self.groups, self._present = gaugings, groups, present
         self.problem = problem = Problem(gaugings, groups, present, fit_datum=fit_datum)
         self.solution: Solution = problem.solve()
-        self.shift = round(float(self.solution.x[-1]) * problem.usual_head, 3)  # of the datum
+        self.datum: Table | None = None
+        if fit_datum:
+            shift = float(self.solution.x[-1]) * problem.usual_head
+            self.datum = {
+                "tailwater": round(present.settings["tailwater"]["datum"] + shift, 3),
+                "standard_error": math.sqrt(self.solution.covariance[-1, -1]) * problem.usual_head,
+            }
         self.from_field = not problem.on_curve.all()
         # Where there are gaugings, a maker's curve is no evidence of accuracy.
         self.judged = np.flatnonzero(problem.on_curve != self.from_field)
@@ -97,12 +97,14 @@ class _Fit:
         rating |= {
             key: float(f"{value:.6g}") for key, value in zip("abc", coefficients, strict=True)
         }
-        if self.from_field and len(own) >= FEWEST:
+        if self.datum:
+            rating["tailwater_datum"] = self.datum["tailwater"]
+        if self.from_field and len({(g.head, g.discharge) for g in seen}) >= FEWEST <= len(own):
             spread = t95(len(own) - 1) * math.sqrt(np.mean(self.unseen[own] ** 2))
             if self.problem.logged[own].all():
                 spread = np.percentile(np.abs(self.unseen[own]), 95)
             rating["uncertainty_percent"] = min(max(math.ceil(10 * spread) / 10, 0.1), 1000)
-        rating["head_range"] = _outward([present.head(shifted(g, self.shift)) for g in seen], 2)
+        rating["head_range"] = _outward([present.head(g, rating) for g in seen], 2)
         speeds = [speed for speed in speeds if speed <= OVERSPEED * rating["design_speed"]]
         rating["speed_range"] = _outward(speeds or [rating["design_speed"]], 1)
         return rating
@@ -114,7 +116,8 @@ class _Fit:
         first = 3 * self.groups.index(group)
         level, droop, exponent = np.sqrt(np.diag(self.solution.covariance)[first : first + 3])
         if level > LEVEL_LIMIT:
-            yield "the data do not determine the curve, nor even its level; gauge these units alone"
+            cure = "gauge these units alone" if len(self.groups) > 1 else "check the gaugings"
+            yield f"the data do not determine the curve, nor even its level; {cure}"
         elif self.problem.logged.all() and self.problem.free_head(first // 3) < FREE_HEAD:
             yield (
                 "the data do not determine the curve: head and speed move together in them, so a "
@@ -133,12 +136,10 @@ class _Fit:
             yield f"only {count} gaugings; a recalibration needs {FEWEST_TO_CALIBRATE} to 12"
 
 
-def _comparison(
-    pairs: list[tuple[Gauging, float]], present: RatingSet, new: RatingSet, shift: float
-) -> Table:
+def _comparison(pairs: list[tuple[Gauging, float]], present: RatingSet, new: RatingSet) -> Table:
     return {
         "present": accuracy([present.error(gauging) for gauging, _ in pairs]),
-        "fitted": accuracy([new.error(shifted(gauging, shift)) for gauging, _ in pairs]),
+        "fitted": accuracy([new.error(gauging) for gauging, _ in pairs]),
         "leave_one_out": accuracy([float(error) for _, error in pairs]),
     }
 
@@ -148,9 +149,9 @@ def _fits(
 ) -> list[_Fit]:
     fits = []
     clusters = _linked(gaugings, present)
-    for groups in (
-        [[g for cluster in clusters for g in cluster]] if fit_datum else clusters
-    ):  # They share the datum.
+    if fit_datum:  # All units share it.
+        clusters = [[group for cluster in clusters for group in cluster]]
+    for groups in clusters:
         own = [gauging for gauging in gaugings if present.groups_in(gauging)[0] in groups]
         if len(own) >= FEWEST:
             fits.append(_Fit(own, groups, present, fit_datum))
@@ -165,14 +166,6 @@ def _fits(
     return fits
 
 
-def _datum(fit: _Fit, present: RatingSet) -> Table:
-    return {
-        "tailwater": round(present.settings["tailwater"]["datum"] + fit.shift, 3),
-        "shift": fit.shift,
-        "standard_error": math.sqrt(fit.solution.covariance[-1, -1]) * fit.problem.usual_head,
-    }
-
-
 def calibrate(
     gaugings: list[Gauging], present: RatingSet, effective: date, *, fit_datum: bool = False
 ) -> Table:
@@ -182,8 +175,9 @@ def calibrate(
         raise UserError(
             "--fit-datum is for a pressure gauge, and this station has an outlet_center"
         )
+    if fit_datum and any(gauging.source == "gauging" for gauging in gaugings):
+        raise UserError("--fit-datum is for logs with a meter; a gauging's stages are elevations")
     fits = _fits(gaugings, present, warnings, fit_datum)
-    shift = fits[0].shift
     ratings = [fit.rating(group) for fit in fits for group in fit.groups]
     new = present.replaced(ratings)
     groups = []
@@ -191,7 +185,7 @@ def calibrate(
         for group in fit.groups:
             covariance = fit.covariance(group)
             pairs = [(fit.gaugings[i], fit.unseen[i]) for i in fit.own(group) or fit.judged]
-            figures = _comparison(pairs, present, new, shift)
+            figures = _comparison(pairs, present, new)
             old, unseen = (
                 figures[key]["rms_error_percent"] for key in ("present", "leave_one_out")
             )
@@ -208,7 +202,7 @@ def calibrate(
     judged = [(fit.gaugings[i], float(fit.unseen[i])) for fit in fits for i in fit.judged]
     judged.sort(key=lambda pair: (pair[0].file, pair[0].line))
     used, unseen_errors = (
-        [shifted(gauging, shift) for gauging, _ in judged],
+        [gauging for gauging, _ in judged],
         [error for _, error in judged],
     )
     rows = listing(used, new, suspects(used, unseen_errors, new))
@@ -217,9 +211,9 @@ def calibrate(
     return {
         "station": present.settings["station"]["id"],
         "ratings": [rating | {"effective": effective.isoformat()} for rating in ratings],
-        "datum": _datum(fits[0], present) if fit_datum else None,
+        "datum": fits[0].datum,
         "warnings": warnings,
-        **_comparison(judged, present, new, shift),
+        **_comparison(judged, present, new),
         "groups": groups,
         "by_file": by_file(rows),
         "gaugings": rows,

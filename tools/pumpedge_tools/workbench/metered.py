@@ -52,7 +52,7 @@ def metered_gaugings(name: str, logs: Logs) -> list[Gauging]:
                 if len(found) > MAX_ROWS:
                     found, stride = found[::2], 2 * stride
         for reason, count in unused.items():
-            log.warning("%s: %d rows are left out: %s", name, count, reason)
+            log.warning("%s: rows left out because %s: %d", name, reason, count)
         if stride > 1:
             log.warning("%s: one in every %d of its %d usable rows is used", name, stride, usable)
         return found

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from pumpedge.core.arrays import INFINITY
 from pumpedge.core.formulas import rated_head, unit_discharge
 from pumpedge.core.hints import Table
-from pumpedge.core.ratings import in_force
+from pumpedge.core.ratings import head_shift, in_force
 from pumpedge.station.consistency import seconds_at
 from pumpedge_tools.files.gaugings import Gauging
 
@@ -61,15 +61,17 @@ class RatingSet:
         speeds = [speed for unit, speed in self.pumping(gauging).items() if unit in group]
         return sum(speeds) / len(speeds)
 
-    def head(self, gauging: Gauging) -> float:
-        return rated_head(self.settings["station"], gauging.head)
+    def head(self, gauging: Gauging, rating: Table | None = None) -> float:
+        """The head that goes into a rating. A maker's curve depends on no gauge."""
+        gauged = gauging.source != "curve"
+        shift = (
+            head_shift(rating, self.settings["tailwater"]["datum"]) if rating and gauged else 0.0
+        )
+        return rated_head(self.settings["station"], gauging.head + shift)
 
     def discharge(self, gauging: Gauging) -> float:
-        head = self.head(gauging)
-        return sum(
-            max(0.0, unit_discharge(self.by_unit[unit], speed, head))
-            for unit, speed in self.pumping(gauging).items()
-        )
+        parts = [(self.by_unit[unit], speed) for unit, speed in self.pumping(gauging).items()]
+        return sum(max(0.0, unit_discharge(r, speed, self.head(gauging, r))) for r, speed in parts)
 
     def error(self, gauging: Gauging) -> float:
         """(computed − measured) / measured, in percent."""

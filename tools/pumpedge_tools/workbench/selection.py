@@ -66,6 +66,10 @@ def _read(paths: list[Path], names: Columns, unit: str | None) -> list[Gauging]:
     tables = {path: find_tables(sheets(path, names.options.sheet), names) for path in paths}
     columns = {path: {name for table in tables[path] for name in table.columns} for path in paths}
     logs = [path for path in paths if names.settings["meter"] and "meter" in columns[path]]
+    for path in paths if names.settings["meter"] and not logs else ():
+        if "discharge" not in columns[path]:
+            cure = "give --column meter=HEADING for a log, or discharge=HEADING for gaugings"
+            raise UserError(f"{path}: no column for the meter or the discharge; {cure}")
     others = [path for path in paths if logs and not {"meter", "discharge"} & columns[path]]
     own = [table for path in paths if path not in logs + others for table in tables[path]]
     gaugings = gaugings_in(own, names, unit)

@@ -35,7 +35,7 @@ def suspects(gaugings: list[Gauging], errors: list[float], ratings: RatingSet) -
         if abs(distance) > max(limit, OUTLIER_SIGMAS * 100 * (gauging.uncertainty or 0)):
             side = "below" if distance > 0 else "above"
             reasons.append(
-                f"it lies {abs(distance):.0f} percentage points {side} the other gaugings"
+                f"its measured discharge is {abs(distance):.0f} % {side} what the others suggest"
             )
         figures = gauging.time, gauging.head, gauging.discharge, *sorted(gauging.speeds.items())
         if (first := seen.setdefault(figures, gauging)) is not gauging:
