@@ -156,3 +156,33 @@ def test_simulate_plays_faults_against_its_own_agent(broker, heard):
     assert wait_for(lambda: heard.records)[0]["flags"] == ["speed_missing", "clock_doubtful"]
     assert "no target '99'" in pumpedge("simulate", "S5A", "--fault", "dead:99", code=2).stderr
     assert "needs --broker" in pumpedge("simulate", "S5A", "--fault", "silent", code=2).stderr
+
+
+def test_a_unit_of_measure_cannot_change_under_unconverted_ratings(rig, heard):
+    wait_for(lambda: heard.records)
+    rig.document["station"]["flow_uom"] = "m3/s"
+    rig.write()
+    rig.gateway.send(signal.SIGHUP)
+    wait_for(lambda: "the ratings are not converted" in rig.gateway.output())
+    assert "NOT those in the file" in pumpedge("status", rig.path).stdout
+    rig.document["rating"][0]["b"] = 1
+    rig.write()
+    status = pumpedge("status", rig.path)
+    assert ("rating[1].b" in status.stderr, "running" in status.stdout) == (True, True)
+    assert {record["uom"]["flow"] for record in heard.records} == {"cfs"}
+
+
+def test_a_journal_that_is_deleted_in_an_outage_is_put_back(rig, heard):
+    wait_for(lambda: heard.records)
+    rig.inject("refused")
+    made = len(rig.gateway.committed()) + 10
+    wait_for(lambda: len(rig.gateway.committed()) > made)
+    for path in sorted(rig.path.parent.glob("*.journal*"), reverse=True):
+        path.unlink()
+    wait_for(lambda: "has been put back" in rig.gateway.output())
+    wait_for(lambda: len(rig.gateway.committed()) > made + 10)
+    rig.gateway.stop()
+    rig.clear("refused")
+    rig.gateway.start()
+    wait_for(lambda: {seq for _, seq in heard.identities()} >= set(range(1, made + 30)))
+    assert len({stream for stream, _ in heard.identities()}) == 1

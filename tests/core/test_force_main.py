@@ -157,6 +157,12 @@ def test_a_slowdown_with_a_dead_meter_is_no_slug(before, after):
     assert "slug_release" not in step(10, **main_at(after, 15))["flags"]
 
 
+def test_failed_run_signals_are_no_good_zero_while_the_meter_shows_flow():
+    step = stepper()
+    record = [step(10, **main_at(8, 9, **STOPPED)) for _ in range(70)][-1]
+    assert (record["discharge"], record["quality"]) == (0, "estimated")
+
+
 def test_the_rating_stands_in_for_the_meter_and_unknown_stays_unknown():
     record = stepper()(**main_at(None, 34.72))
     assert (record["metered_discharge"], record["flags"]) == (None, ["meter_missing"])

@@ -52,7 +52,7 @@ def test_init_gives_a_file_that_checks_like_the_shipped_one(name, tmp_path):
         ("device = 12", "device = 12, scale = 0", "scale: must not be 0"),
         ("device = 12", 'device = 12, table = "coil"', "one bit can only be"),
         ('"-05:00"', '"Florida"', "station.time_zone: 'Florida' is neither"),
-        ('"float32"', '"float"', "headwater.type: 'float' is not known; did you mean float"),
+        ('"float32"', '"float"', "headwater.type: 'float' is not known; the choices are .*float32"),
         ("[0.0, 25.0]", "[25.0, 0.0]", r"headwater.range: must be \[lowest, highest\]"),
         ("[[rating]]", "[rating]", "rating: must be a list of tables"),
         ('port = "/dev/ttyUSB0"', "", "bus.main: needs either port"),

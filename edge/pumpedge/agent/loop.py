@@ -10,7 +10,7 @@ from types import FrameType
 
 from pumpedge import __version__
 from pumpedge.agent.health import HealthFile
-from pumpedge.agent.measuring import Measuring
+from pumpedge.agent.measuring import Measuring, describe, relabelled
 from pumpedge.agent.systemd import Systemd
 from pumpedge.agent.uplinks import Uplinks, access_for
 from pumpedge.core.hints import Table
@@ -134,6 +134,8 @@ class Agent:
             same_station = new.settings["station"]["id"] == old.settings["station"]["id"]
             if not same_station or new.journal != old.journal:
                 raise UserError(f"{new.path}: a new station id or journal takes a restart")
+            if doubt := relabelled(describe(old.settings), describe(new.settings)):
+                raise UserError(f"{new.path}: {doubt}; if the old label was wrong, restart")
         except UserError as error:
             log.error("reload refused, keeping the old settings: %s", error)
             return

@@ -1,5 +1,6 @@
 """One poll, from the bus through the core into the journal."""
 
+import logging
 import time
 from collections.abc import Callable
 
@@ -12,6 +13,8 @@ from pumpedge.core.station import UNCOVERED
 from pumpedge.journal import Journal
 from pumpedge.station import StationFile
 from pumpedge.times import format_time, parse_time
+
+log = logging.getLogger(__name__)
 
 
 def describe(settings: Table) -> Table:
@@ -26,6 +29,20 @@ def describe(settings: Table) -> Table:
     }
 
 
+def relabelled(before: Table | None, after: Table) -> str | None:
+    """Of two descriptions: what is wrong if a unit of measure changed and the ratings did not."""
+    for key in ("flow_uom", "length_uom"):
+        if (
+            before
+            and before["station"][key] != after["station"][key]
+            and before["ratings"] == after["ratings"]
+        ):
+            return (
+                f"{key} has changed to {after['station'][key]}, but the ratings are not converted"
+            )
+    return None
+
+
 class Measuring:
     def __init__(self, file: StationFile, journal: Journal) -> None:
         self._journal = journal
@@ -37,6 +54,8 @@ class Measuring:
         self._ratings_since: float = journal.note("ratings_since", float("-inf"))
         self._polled_at: float | None = None
         self._unrecorded: float | None = None  # the wall time of the last poll, if not recorded
+        if doubt := relabelled(journal.note("description"), describe(file.settings)):
+            log.warning("%s; discharge is wrong unless the old label was", doubt)
         self._configure(file, previous)
 
     def _configure(self, file: StationFile, totals: Table | None) -> None:

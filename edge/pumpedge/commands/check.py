@@ -12,6 +12,7 @@ from pumpedge.agent.uplinks import access_for
 from pumpedge.arguments import add_station
 from pumpedge.bus.plan import plan
 from pumpedge.core.ratings import head_shift
+from pumpedge.journal.mark import last_issued
 from pumpedge.station import load
 
 
@@ -34,6 +35,13 @@ def main(args: argparse.Namespace) -> None:
                 f"note: by its tailwater_datum, rating[{i}] adds {shift:.4g} to the head",
                 file=sys.stderr,
             )
+    issued = last_issued(file.journal)
+    if (
+        issued
+        and issued.payload
+        and json.loads(issued.payload)["station"] != settings["station"]["id"]
+    ):
+        print(f"warning: {file.journal} is another station's journal", file=sys.stderr)
     if args.json:
         print(json.dumps(settings, indent=2))
         return

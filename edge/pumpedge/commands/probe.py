@@ -71,7 +71,7 @@ class Probe:
         if item.name.startswith("speed_"):
             low, high = self.station.units.plausible_speeds(item.position - FIRST_SPEED)
         else:
-            low, high = item.source["range"] or (0, 1e9)
+            low, high = item.source["range"] or (-1e9, 1e9)
         problem = None
         if reading is None or not plausible(reading, low, high):
             cure = diagnosis.cure_for_reading(
@@ -109,6 +109,11 @@ def main(args: argparse.Namespace) -> int:
         }
         probe = Probe(settings, masters)
     probe.station.step(probe.readings, 0, time.time())
+    if meter := probe.station.meter:
+        rated, limit = probe.station.discharge, settings["meter"]["max_disagreement_percent"] / 100
+        if (rated > 0 or meter.shows_flow()) and abs(meter.value - rated) > limit * rated:
+            cure = "it differs from the rated discharge: check its uom and scale, and the speeds"
+            probe.problems[cure] = ["meter"]
     timing, fast_enough = _timing(settings, probe.seconds, masters)
     record = record_text(probe.station.record(), totals=False)
     print(aligned(probe.rows, "<<<><<"), record, timing, sep="\n\n")

@@ -7,6 +7,7 @@ Example:
 import argparse
 import contextlib
 import json
+import sys
 import time
 from pathlib import Path
 
@@ -16,9 +17,10 @@ from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
 from pumpedge.journal import mark
 from pumpedge.journal.codec import Damaged
-from pumpedge.journal.journal import owed_in
+from pumpedge.journal.ranges import owed_in
 from pumpedge.journal.store import Store, Unavailable
 from pumpedge.station import load
+from pumpedge.station.files import read_document
 from pumpedge.text_tables import aligned, record_text
 from pumpedge.times import parse_time
 
@@ -46,6 +48,8 @@ def _text(status: Table) -> str:
     rows = [["agent", "running" if status["running"] else "NOT RUNNING"]]
     rows += [[key, str(status.get(key, "unknown"))] for key in ("journal", "backlog", "dropped")]
     rows += [[name, state] for name, state in status.get("uplinks", {}).items()]
+    if status["running"] and status["record"] and not status["settings_in_force"]:
+        rows.append(["settings", "NOT those in the file; reload, or see why in the log"])
     if status.get("broker", "ok") != "ok":
         rows.append(["broker", status["broker"]])
     if status.get("thread_restarts"):
@@ -60,8 +64,26 @@ def _text(status: Table) -> str:
     )
 
 
+def _journal_of(station: str) -> tuple[Path, str | None]:
+    """And the file's `config`. A file that a reload has refused may still name its journal."""
+    try:
+        file = load(station)
+    except UserError as error:
+        try:
+            document = read_document(Path(station))
+            name = (
+                document.get("record", {}).get("journal") or f"{document['station']['id']}.journal"
+            )
+            (path := Path(station).parent / name).stat()
+        except (OSError, UserError, KeyError, TypeError, AttributeError, ValueError):
+            raise error from None
+        print(f"warning: {error}", file=sys.stderr)
+        return path, None
+    return file.journal, file.settings["config"]
+
+
 def main(args: argparse.Namespace) -> None:
-    path = load(args.station).journal
+    path, config = _journal_of(args.station)
     if not path.exists():
         raise UserError(f"{path}: there is no journal yet; has the agent run with this file?")
     running = mark.is_locked(path)
@@ -70,4 +92,5 @@ def main(args: argparse.Namespace) -> None:
         status |= read_health(path)
         if status["journal"] != "ok" and (issued := mark.last_issued(path)):
             status["record"] = json.loads(issued.payload or "null")
+    status["settings_in_force"] = running and (status["record"] or {}).get("config") == config
     print(json.dumps(status, indent=2) if args.json else _text(status))

@@ -25,6 +25,9 @@ class Meter:
         self.disagreement = Lasting(source["persistence_seconds"])
         self.value = NAN
 
+    def shows_flow(self) -> bool:
+        return self.value > self._least
+
     def update(self, reading: float | None, rated: float, seconds: float) -> int:
         """Returns the flags raised. `rated` is NaN when it is unknown."""
         known = reading is not None and plausible(reading, *self._range)

@@ -125,7 +125,8 @@ class Station:
         self.flags = raised | stage_flags | speed_flags | unit_flags
         if self.meter:
             self.flags |= self.meter.update(readings[self._meter_index], self.discharge, counted)
-            if self.meter.disagreement.raised and self.quality == GOOD and units.pumping:
+            doubted = self.meter.disagreement.raised and (units.pumping or self.meter.shows_flow())
+            if doubted and self.quality == GOOD:
                 self.quality = ESTIMATED
         if self.force_main:
             self._watch_main(seconds if counted == seconds else -1.0)

@@ -26,7 +26,7 @@ from pumpedge.errors import UserError
 from pumpedge.journal import salvage
 from pumpedge.journal.codec import BLOCK, Damaged, block_start
 from pumpedge.journal.mark import Mark, last_issued
-from pumpedge.journal.ranges import Ranges
+from pumpedge.journal.ranges import Ranges, owed_in
 from pumpedge.journal.store import PAGE_SIZE, WAL_PAGES, Store, Stream, Unavailable
 from pumpedge.records import to_json
 
@@ -45,20 +45,13 @@ class Entry(NamedTuple):
     made_at: float  # by the monotonic clock
 
 
-def owed_in(notes: Table, first: int, last: int) -> Ranges:
-    """The ids not yet delivered, from notes that may be older than the last record."""
-    owed = Ranges(notes.get("owed", []))
-    owed.append(max(first, notes.get("through", 0) + 1, 1), last)
-    return owed
-
-
 class Journal:
     def __init__(self, path: Path, station: str, max_megabytes: float) -> None:
         self.max_megabytes = max_megabytes
         self.trouble: str | None = None
         self.latest: Entry | None = None  # the newest record of this run
         self.reopenings = 0  # When this changes, older records may have come back into reach.
-        self._path = path
+        self._path, self._name = path, str(path)
         self._lock = threading.RLock()
         self._closed = threading.Event()
         self._waiting: deque[tuple[int, str]] = deque()
@@ -100,7 +93,8 @@ class Journal:
         self.previous: Table | None = json.loads(payload) if payload else None
         if self.previous and self.previous["station"] != station:
             raise UserError(
-                f"{self._path}: this is the journal of {self.previous['station']}, not {station}"
+                f"{self._path}: this is the journal of {self.previous['station']}, not {station}; "
+                "give record.journal a new path, and `export` any backlog from this one"
             )
         self.last_id = max(self.last_id, self._notes.get("through", 0))
         marked = self._mark.write(self.last_id, payload, sync=True)
@@ -189,6 +183,11 @@ class Journal:
         if self._store is None:
             return False
         try:
+            if not os.access(self._name, os.F_OK):
+                salvage.restore(self._store, self._path)
+                self._mark.reclaim()
+                self._reopen_later(None)
+                return False
             cut = self._delivered_block() if make_room else self._over_cap(self._store)
             notes = (
                 self._notes_after(cut) if cut or self._unsaved >= SAVE_AFTER_DELIVERIES else None

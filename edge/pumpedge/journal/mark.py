@@ -62,19 +62,32 @@ def last_issued(journal: Path) -> Issued | None:
 
 class Mark:
     def __init__(self, journal: Path) -> None:
-        self._boot = _boot_id()
-        self._file = os.open(_path(journal), os.O_RDWR | os.O_CREAT, 0o644)
+        self._boot, self._journal = _boot_id(), journal
+        self._file = self._take()
+
+    def reclaim(self) -> None:
+        """Make the file again, if it has been deleted."""
+        if not _path(self._journal).exists():
+            with contextlib.suppress(
+                OSError, UserError
+            ):  # The next start then begins a new stream.
+                old, self._file = self._file, self._take()
+                os.close(old)
+
+    def _take(self) -> int:
+        file = os.open(_path(self._journal), os.O_RDWR | os.O_CREAT, 0o644)
         for _ in range(10):  # `status` holds the lock for an instant.
             with contextlib.suppress(BlockingIOError):
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
             time.sleep(0.05)
         else:
-            os.close(self._file)
-            raise UserError(f"{journal}: another agent is already running on this journal")
+            os.close(file)
+            raise UserError(f"{self._journal}: another agent is already running on this journal")
         with contextlib.suppress(OSError):
-            size = os.fstat(self._file).st_size
-            os.pwrite(self._file, bytes(max(0, SIZE - size)), size)
+            size = os.fstat(file).st_size
+            os.pwrite(file, bytes(max(0, SIZE - size)), size)
+        return file
 
     def write(self, row_id: int, payload: str, *, sync: bool = False, closed: bool = False) -> bool:
         """False if it could not be written."""

@@ -107,6 +107,22 @@ def rebuild(path: Path, cause: Damaged) -> None:
     log.error("journal: damaged (%s); set aside as %s, and rebuilt", cause, aside)
 
 
+def restore(store: Store, path: Path) -> None:
+    """Put back a journal that was deleted while open. Unless this fails, `store` is closed."""
+    draft = _beside(path, "-draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _delete(draft)
+        store.copy_to(draft)
+    except OSError as error:
+        raise Unavailable(f"it was deleted, and cannot be put back: {error.strerror}") from None
+    store.close()
+    with contextlib.suppress(OSError):  # The caller's reopening then starts an empty one.
+        _delete(path)
+        draft.rename(path)
+    log.error("journal: it was deleted or moved while in use, and has been put back")
+
+
 def finish_rebuild(path: Path) -> Path | None:
     """Swap a finished rebuild in. It can be repeated after a kill at any point."""
     rebuilt = _beside(path, "-rebuilt")

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -172,6 +172,10 @@ class Store:
         except BaseException:
             self._encoder = Encoder()
             raise
+
+    def copy_to(self, path: Path) -> None:
+        with _translated(), closing(sqlite3.connect(path)) as copy:
+            self._db.backup(copy)
 
     def checkpoint(self) -> None:
         """Empty the write-ahead log into the file, so that its room can be used again."""

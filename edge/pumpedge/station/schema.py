@@ -152,13 +152,13 @@ def identifier(value: Any) -> str:
 
 
 def one_of(choices: Iterable[str]) -> Check:
-    """One of these words, in any letter case."""
+    """One of these words, in any letter case. No nearest is offered: mbar is no slip for bar."""
     known = {choice.lower(): choice for choice in choices}
 
     def check(value: Any) -> str:
         word = str(value).strip()
         if word.lower() not in known:
-            raise ValueError(f"{value!r} is not known; {suggestion(word, known.values())}")
+            raise ValueError(f"{value!r} is not known; the choices are {', '.join(known.values())}")
         return known[word.lower()]
 
     return check

@@ -21,7 +21,12 @@ from pumpedge.core.hints import Table
 from pumpedge.errors import UserError
 from pumpedge.station import load
 from pumpedge.station.files import read_document
-from pumpedge_sim.commands.options import add_plant_arguments, choose_plant, tidy_up_on_signals
+from pumpedge_sim.commands.options import (
+    PREFIX,
+    add_plant_arguments,
+    choose_plant,
+    tidy_up_on_signals,
+)
 from pumpedge_sim.display import Display
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.plant import Replay
@@ -32,7 +37,6 @@ from pumpedge_sim.subscriber import Subscriber
 SECONDS, SECONDS_ON_A_TERMINAL = 60, 120  # A person needs time to open the page.
 CUT, RESTORED = 0.35, 0.65  # as shares of the running time
 FASTEST = 120  # that a force main's log is replayed, to fit it into the demo
-PREFIX = "pumpedge-demo"  # On a real broker, the demo must not pass for the real station.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

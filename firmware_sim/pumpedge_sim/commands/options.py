@@ -9,6 +9,8 @@ from pumpedge.arguments import broker_address, positive_number
 from pumpedge.station import StationFile, shipped_names, shipped_path
 from pumpedge_sim.plant import Plant, Storm, published, recorded
 
+PREFIX = "pumpedge-demo"  # On a real broker, a simulated station must not pass for the real one.
+
 
 def add_plant_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()

@@ -1,6 +1,7 @@
 """Serve a station's Modbus devices, on a pseudo-terminal or on a real serial port.
 
-It prints where each bus is served, and the path of a station file that leads there.
+It prints where each bus is served, and the path of a station file that leads there. That file
+publishes under pumpedge-demo, as its topic prefix and Sparkplug group, so it cannot pass for real.
 
 Examples:
   pumpedge simulate S5A --storm --pace
@@ -22,7 +23,12 @@ from pumpedge.station import load
 from pumpedge.station.files import read_document
 from pumpedge.station.schema import suggestion
 from pumpedge_sim import faults
-from pumpedge_sim.commands.options import add_plant_arguments, choose_plant, tidy_up_on_signals
+from pumpedge_sim.commands.options import (
+    PREFIX,
+    add_plant_arguments,
+    choose_plant,
+    tidy_up_on_signals,
+)
 from pumpedge_sim.rig import Rig
 
 log = logging.getLogger(__name__)
@@ -103,8 +109,12 @@ def main(args: argparse.Namespace) -> None:
         copy = folder / f"{file.settings['station']['id']}.toml"
         if copy.exists():
             raise UserError(f"{copy}: already exists; give --folder an empty folder")
+        document = read_document(file.path)
+        document.setdefault("mqtt", {})["prefix"] = PREFIX
+        if "sparkplug" in document:
+            document["sparkplug"]["group"] = PREFIX
         rig = Rig(
-            read_document(file.path),
+            document,
             folder,
             plant,
             args.broker,

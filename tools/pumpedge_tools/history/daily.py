@@ -155,7 +155,7 @@ def write_days(output: TextIO, table: Iterable[Day], units: list[str], flow_uom:
     writer = csv.writer(output, lineterminator="\n")
     names = ["date", "discharge", "volume", "coverage", "hours", "run_hours", "quality", "flags"]
     kinds = ("discharge", "volume", "run_hours")
-    writer.writerow(names + [f"{kind}_{unit}" for kind in kinds for unit in units])
+    writer.writerow(names + [f"{kind}_{unit}" for kind in kinds for unit in units] + ["uom"])
     for day in table:
         as_flow = day.covered * uom.FLOW[flow_uom], uom.DIGITS[flow_uom]
         as_volume = uom.VOLUME[volume_uom], uom.DIGITS[volume_uom]
@@ -178,5 +178,6 @@ def write_days(output: TextIO, table: Iterable[Day], units: list[str], flow_uom:
                 *(cell(volume if alike else None, *as_flow) for volume in volumes),
                 *(cell(volume, *as_volume) for volume in volumes),
                 *(cell(run, 3600, 3) for run in runs),
+                f"{flow_uom} {volume_uom}",
             ]
         )
