@@ -1,13 +1,12 @@
 """Measure pumpedge beside its peers and baselines, all on loopback, and print the ratios.
 
-All parts together take about a quarter of an hour. The exit code is 1 if a target is missed.
+All parts together take about twenty minutes. The exit code is 1 if a target is missed.
 
 Example:
   scripts/benchmark peers flow
 """
 
 import argparse
-import contextlib
 import os
 import platform
 import sys
@@ -26,8 +25,8 @@ PARTS = {
     "flow": flow.measure,
     "collect": collect.measure,
     "core": core.measure,
+    "bytes": daily_bytes.measure,
 }
-BYTES = "bytes"  # It takes real minutes and little else, so it runs alongside the others.
 
 
 def _row(result: Result) -> list[str]:
@@ -45,7 +44,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         "scripts/benchmark", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    names = [*PARTS, BYTES]
+    names = list(PARTS)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(names))
     chosen = parser.parse_args().parts or names
     if unknown := set(chosen) - set(names):
@@ -53,20 +52,12 @@ def main() -> int:
     tidy_up_on_signals()
     results: list[Result] = []
     WORK.mkdir(exist_ok=True)
-    with contextlib.ExitStack() as stack:
-        # Not in /tmp, which may be memory, where a sync costs nothing.
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=WORK)))
-        day = (
-            daily_bytes.Day(stack.enter_context(Bench(folder / BYTES))) if BYTES in chosen else None
-        )
-        for name, measure in PARTS.items():
-            if name in chosen:
-                print(f"measuring: {name}", file=sys.stderr)
-                with Bench(folder / name) as bench:
-                    results += measure(bench)
-        if day:
-            print(f"measuring: {BYTES}", file=sys.stderr)
-            results += day.finish()
+    # Not in /tmp, which may be memory, where a sync costs nothing.
+    with tempfile.TemporaryDirectory(dir=WORK) as folder:
+        for name in chosen:
+            print(f"measuring: {name}", file=sys.stderr)
+            with Bench(Path(folder, name)) as bench:
+                results += PARTS[name](bench)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     headings = ["measure", "pumpedge", "", "against", "", "ratio", "target", ""]
     print(aligned([headings, *map(_row, results)], "<><<>><<"))

@@ -6,28 +6,29 @@ from collections.abc import Iterator
 from benchmarks.bench import Bench, Result, bytes_written, station
 from pumpedge_sim.loopback import wait_for
 
-LEAST_SECONDS = 600
+SECONDS = 600
 HEADER_BYTES = 52  # IPv4, and TCP with time stamps
 
 
-class Day:
-    """Measured in real time, from when it is made until `finish`, and scaled up."""
+def measure(bench: Bench) -> Iterator[Result]:
+    """In real time, since the keep-alive and the kernel's write-back go by it, and scaled up."""
+    rig = bench.rig("pumpedge", station(one_device=False, every_poll=False))
 
-    def __init__(self, bench: Bench) -> None:
-        self._rig = bench.rig("pumpedge", station(one_device=False, every_poll=False))
-        self._rig.gateway.start()
-        wait_for(lambda: self._rig.devices.requests[1, 3] > 15)
-        self._started, self._before = time.monotonic(), self._counts()
-
-    def _counts(self) -> list[int]:
-        link = self._rig.telemetry
+    def counts() -> dict[str, int]:
+        link = rig.telemetry
         assert link
         sent = link.bytes_up + link.bytes_down
-        return [bytes_written(self._rig.gateway), sent, sent + HEADER_BYTES * link.segments()]
+        return {
+            "written to storage": bytes_written(rig.gateway),
+            "MQTT traffic, both ways": sent,
+            "the same with TCP/IP headers": sent + HEADER_BYTES * link.segments(),
+        }
 
-    def finish(self) -> Iterator[Result]:
-        whole_minutes = max(LEAST_SECONDS, 60 * ((time.monotonic() - self._started) // 60 + 1))
-        time.sleep(self._started + whole_minutes - time.monotonic())
-        names = "written to storage", "MQTT traffic, both ways", "the same with TCP/IP headers"
-        for name, before, after in zip(names, self._before, self._counts(), strict=True):
-            yield Result(name, (after - before) * 86400 / whole_minutes / 1e6, "MB a day")
+    rig.gateway.start()
+    wait_for(lambda: rig.devices.requests[1, 3] > 15)
+    records, before = len(rig.gateway.committed()), counts()
+    time.sleep(SECONDS)
+    after, scale = counts(), 86400 / SECONDS
+    yield Result("records", (len(rig.gateway.committed()) - records) * scale, "a day")
+    for name, count in after.items():
+        yield Result(name, (count - before[name]) * scale / 1e6, "MB a day")

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 
 from benchmarks.bench import YEAR, Bench, Result, pumping
 from pumpedge_sim.processes import PUMPEDGE
@@ -45,10 +46,14 @@ def measure(bench: Bench) -> Iterator[Result]:
         [sys.executable, str(Path(__file__).with_name("flow_in_pandas.py")), str(log)],
     )
     _write_log(log, YEAR)
-    year, pandas = (min(_run(command, output) for _ in range(2)) for command in (ours, theirs))
+    _write_log(long_log := bench.folder / "decade.csv", 10 * YEAR)
+    # The years come on both sides of the decade, and are averaged, since a machine's speed drifts.
+    runs = [_run(command, output) for command in (ours, theirs, ours)]
+    decade = _run([*ours[:-1], long_log], output)
+    runs += [_run(command, output) for command in (ours, theirs, ours)]
+    year = [fmean(figures) for figures in zip(*runs[::3], *runs[2::3], strict=True)]
+    pandas = [fmean(figures) for figures in zip(*runs[1::3], strict=True)]
     assert abs(year[2] / pandas[2] - 1) < 1e-5, "the two programs disagree on the year's volume"
-    _write_log(log, 10 * YEAR)
-    decade = _run(ours, output)
     yield Result("flow, a year: time", year[0], "s", "pandas", pandas[0], most=2)
     yield Result("flow, a year: memory", year[1], "MiB", "pandas", pandas[1], most=1)
     # A tenth is allowed for the machine's noise.
