@@ -55,6 +55,7 @@ class Display:
     def __init__(self, subscriber: Subscriber) -> None:
         self._records = subscriber.records
         self._shown = 0
+        self._latest: Table | None = None
         self._heard_at = time.monotonic()
         console = Console()
         self._live = Live(console=console, auto_refresh=False) if console.file.isatty() else None
@@ -73,14 +74,16 @@ class Display:
         print(words, flush=True)  # A live table moves down to make room.
 
     def update(self) -> None:
-        new = self._records[self._shown :]
-        self._shown += len(new)
-        if new:
-            self._heard_at = time.monotonic()
+        heard, new = self._records[self._shown :], []
+        self._shown += len(heard)
+        for record in heard:
+            if not self._latest or record["time"] > self._latest["time"]:  # Some come again.
+                self._latest, self._heard_at = record, time.monotonic()
+                new.append(record)
         if self._live is None:
             for record in new:
                 print(_line(record), flush=True)
-        elif self._records:
-            record, silence = self._records[-1], time.monotonic() - self._heard_at
+        elif self._latest:
+            record, silence = self._latest, time.monotonic() - self._heard_at
             footer = Text(f"record {record['seq']} of {record['time']}, heard {silence:.0f} s ago")
             self._live.update(Group(_grid(record, silence > STALE_SECONDS), footer), refresh=True)

@@ -126,7 +126,7 @@ def test_a_force_mains_alarm_and_figures(make_rig, broker, collect, browser, tmp
     content["force_main"]["reach"][2]["slope_degrees"] = 5
     make_rig(content, broker, lambda _: AIR_TRAPPED).gateway.start()
     browser.goto(f"http://{centre.address}/")
-    expect(browser.locator(".alarms")).to_contain_text("excess head")
+    expect(browser.locator(".urgent .alarms")).to_contain_text("excess head")
     browser.click(".card")
     for words in ("Metered7.58 mgd", "Effective area30 %", "(Bucur)never reached"):
         expect(browser.locator(".card")).to_contain_text(words)

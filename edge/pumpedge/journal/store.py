@@ -70,7 +70,7 @@ class Store:
     def _open(self, options: str, writable: bool) -> None:
         with _translated():
             uri = f"{self._path.absolute().as_uri()}?{options}"
-            self._db = sqlite3.connect(uri, 0.5, uri=True, check_same_thread=False)
+            self._db = sqlite3.connect(uri, timeout=0.5, uri=True, check_same_thread=False)
         try:
             with _translated():
                 self._prepare(writable)

@@ -81,11 +81,12 @@ def main(args: argparse.Namespace) -> int:
         stack.callback(subscriber.stop)
         rig = Rig(document, folder, plant, broker, speed=speed, paced=args.pace)
         stack.callback(rig.close)
+        rig.devices.plant = lambda _: plant(0)  # The water waits for the agent to start.
         rig.gateway.start()
         print(f"{station}: {source} → Modbus → agent → {broker} → subscriber", flush=True)
         wait_for(lambda: subscriber.records or not rig.gateway.running, "the first record")
-        if isinstance(plant, Replay):  # The agent's start has taken some of it.
-            rig.devices.restart_plant()
+        rig.devices.restart_plant()
+        rig.devices.plant = plant
         print(f"Watch it on the page: http://{centre.address}/station/{quote(station)}", flush=True)
         with contextlib.suppress(KeyboardInterrupt), Display(subscriber) as display:
             _watch(rig, display, seconds)

@@ -43,7 +43,7 @@ class Database:
     def _sqlite(self, location: str, writable: bool) -> sqlite3.Connection:
         uri = f"{Path(location).absolute().as_uri()}?mode={'rwc' if writable else 'ro'}"
         with self._translated():
-            connection = sqlite3.connect(uri, BUSY_SECONDS, uri=True, isolation_level=None)
+            connection = sqlite3.connect(uri, timeout=BUSY_SECONDS, uri=True, isolation_level=None)
             owner = connection.execute("PRAGMA application_id").fetchone()[0]
             empty = not connection.execute("SELECT 1 FROM sqlite_schema").fetchone()
             if owner != APPLICATION_ID and not (empty and writable):

@@ -6,7 +6,7 @@ from pumpedge.core import uom
 from pumpedge.core.formulas import rated_head, unit_discharge
 from pumpedge.core.hints import Table
 from pumpedge.core.ratings import head_shift, in_force
-from pumpedge.records import is_pumping
+from pumpedge.records import ALARMS, is_pumping
 from pumpedge.times import parse_time
 from pumpedge_tools.centre.reading import StationArchive
 from pumpedge_tools.history.daily import FULL_COVERAGE
@@ -61,7 +61,8 @@ def summary(archive: StationArchive, now: float) -> Table:
         return result | {"last_discharge": record["discharge"]}
     pumping = [is_pumping(unit) for unit in record["units"].values()]
     pumps = {"running": pumping.count(True), "unknown": pumping.count(None), "all": len(pumping)}
-    return result | {"pumps": pumps, "record": record}
+    urgent = any(flag in ALARMS for flag in record["flags"])
+    return result | {"pumps": pumps, "urgent": urgent, "record": record}
 
 
 def _curve(rating: Table, speed: float, highest: float) -> Table:

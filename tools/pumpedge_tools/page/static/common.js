@@ -40,7 +40,7 @@ export function card(station, tag, moreFacts = []) {
     ["Age of data", ageText(station.age)],
     ...moreFacts,
   ];
-  return element(tag, `card ${state}`,
+  return element(tag, `card ${state}${station.urgent ? " urgent" : ""}`,
     element("div", "top",
       element("h2", "", station.id, " ", element("small", "", station.name ?? "")),
       element("span", "badge current", station.state === "offline" ? "stale, offline" : state)),
