@@ -7,15 +7,17 @@ A reply is accepted only with the request's device, function and exact length, a
 CRC (RTU) or the request's transaction number (TCP).
 """
 
+from collections.abc import Callable
+
 from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
+from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from pumpedge.bus.errors import BadReply, BusError, NoReply, Refused
 from pumpedge.bus.plan import FUNCTIONS, Block
 
-_READS = {
+_READS: dict[int, Callable[..., ModbusPDU]] = {
     1: ReadCoilsRequest,
     2: ReadDiscreteInputsRequest,
     3: ReadHoldingRegistersRequest,
