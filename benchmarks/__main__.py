@@ -29,11 +29,15 @@ PARTS = {
 }
 
 
+def _figure(value: float) -> str:
+    return f"{value:,.{0 if value >= 1000 else 1 if value >= 10 else 2}f}"
+
+
 def _row(result: Result) -> list[str]:
-    ours = f"{result.ours:,.{0 if result.ours >= 1000 else 1 if result.ours >= 10 else 2}f}"
+    ours = _figure(result.ours)
     if result.theirs is None:
         return [result.what, ours, result.unit, "", "", "", "", ""]
-    theirs = f"{result.theirs:,.{0 if result.theirs >= 1000 else 1 if result.theirs >= 10 else 2}f}"
+    theirs = _figure(result.theirs)
     target = f"≤ {result.most:g}" if result.most else f"≥ {result.least:g}" if result.least else ""
     verdict = target and ("met" if result.met else "MISSED")
     ratio = f"{result.ours / result.theirs:.2f}"

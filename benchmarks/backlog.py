@@ -46,7 +46,7 @@ def _bare_rate(bench: Bench) -> float:
 
 
 def _prepared(bench: Bench, name: str, count: int) -> Rig:
-    """With its link down. The link is direct, since the simulator's relay would set the pace."""
+    """With `count` records in its journal. The link is direct, or the relay would set the pace."""
     document = station(one_device=True, tcp=True)
     document["station"]["poll_seconds"] = PERIOD
     rig = bench.rig(name, document)

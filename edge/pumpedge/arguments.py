@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+from collections.abc import Callable
 from datetime import date, tzinfo
 
 from pumpedge.addresses import Address, split_address
@@ -24,6 +25,17 @@ def positive_number(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def whole_number(most: int) -> Callable[[str], int]:
+    """Makes an argparse type."""
+
+    def count(text: str) -> int:
+        if not text.isdigit() or int(text) > most:
+            raise argparse.ArgumentTypeError(f"must be a whole number up to {most}")
+        return int(text)
+
+    return count
 
 
 def broker_address(text: str) -> Address:

@@ -1,6 +1,8 @@
 """A station on a bench: devices, lines, the telemetry link and a gateway, wired together."""
 
+import contextlib
 import copy
+import json
 import time
 from functools import partial
 from pathlib import Path
@@ -14,8 +16,9 @@ from pumpedge_sim.devices import Devices
 from pumpedge_sim.faults import Fault
 from pumpedge_sim.gateway import Gateway
 from pumpedge_sim.lines import Line, PseudoTerminal, SerialPort, TcpPort
-from pumpedge_sim.loopback import free_port
+from pumpedge_sim.loopback import free_port, wait_for
 from pumpedge_sim.plant import Plant
+from pumpedge_sim.subscriber import Subscriber
 from pumpedge_sim.telemetry import Telemetry
 from pumpedge_sim.wire import Wire
 
@@ -113,6 +116,20 @@ class Rig:
                 gateway.damage_journal()
             elif kind == "cut_log":
                 gateway.cut_log()
+
+    def stop_when_delivered(self, subscriber: Subscriber, seconds: float) -> list[Table]:
+        """Stop the agent, and return its records. Before and after, delivery gets `seconds`."""
+
+        def await_delivery() -> list[Table]:
+            records = [json.loads(payload) for payload in self.gateway.committed().values()]
+            made = {(record["stream"], record["seq"]) for record in records}
+            with contextlib.suppress(TimeoutError):  # The caller counts what is missing.
+                wait_for(lambda: made <= subscriber.identities(), seconds=seconds)
+            return records
+
+        await_delivery()
+        self.gateway.stop()
+        return await_delivery()
 
     def close(self) -> None:
         self.gateway.stop()

@@ -28,7 +28,7 @@ class ForceMain:
         self._offset: float = main["head_offset"] - settings["tailwater"]["datum"]
         self._limit: float = main["max_excess_head"]
         area = main["min_area_percent"] / 100
-        self._raising_bore = self.pipe.bore * area**0.5
+        self.raising_bore = self.pipe.bore * area**0.5
         self._clearing_bore = self.pipe.bore * (area + RECOVERY * (1 - area)) ** 0.5
         self._surge_seconds = main["persistence_seconds"] / 3
         self._excess = Lasting(main["persistence_seconds"])
@@ -57,7 +57,7 @@ class ForceMain:
             # Each test guards the other: at low flow a foot of head is much area, and at high flow
             # the main's usual scatter is many feet.
             over = head - pipe.clean_head(flow)
-            obstructed = over > self._limit and head > pipe.head_with(self._raising_bore, flow)
+            obstructed = over > self._limit and head > pipe.head_with(self.raising_bore, flow)
             clear = over < self._limit / 2 or head < pipe.head_with(self._clearing_bore, flow)
             excess.update(obstructed, clear, seconds)
         # The surge of a pump's start also ends with head falling and flow rising.

@@ -74,7 +74,7 @@ class Pipe:
     def _add_slope(self, main: Table, slope: float, bore: float) -> None:
         pocket = main["pocket_volume"] and main["pocket_volume"] * self._feet**3
         own = [
-            (velocity * _area(bore) / _CFS / self._gpm, velocity / self._feet)
+            (self._flow(velocity, bore), velocity / self._feet)
             for velocity in clearing_velocities(slope, bore, pocket, main["safety_factor"])
         ]
         self.clearing = [max(pair) for pair in zip(own, self.clearing or own)]
@@ -83,8 +83,11 @@ class Pipe:
         gpm = flow * self._gpm
         return losses[0] * gpm**FLOW_POWER / self._feet, losses[1] * gpm * gpm / self._feet
 
+    def _flow(self, feet_a_second: float, inches: float) -> float:
+        return feet_a_second * _area(inches) / _CFS / self._gpm
+
     def flow_at(self, feet_a_second: float) -> float:
-        return feet_a_second * _area(self.bore * self._inches) / _CFS / self._gpm
+        return self._flow(feet_a_second, self.bore * self._inches)
 
     def clean_head(self, flow: float) -> float:
         return self._lift + sum(self._terms(self._whole, flow))

@@ -76,7 +76,7 @@ class Ratings:
     def rate(self, static: float, speed: Vector, pumping: list[int], discharge: Vector) -> None:
         """Fill in `discharge` for the units listed in `pumping`. Other entries mean nothing."""
         a, b, c, design = self._a, self._b, self._c, self.design_speed
-        head = static if static >= 0 else rated_head(self._station, static)
+        head = rated_head(self._station, static)
         if BACKEND == "ulab":
             discharge[:] = case8(a, b, c, speed / design, head)
         else:

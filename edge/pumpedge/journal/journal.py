@@ -51,7 +51,7 @@ class Journal:
         self.trouble: str | None = None
         self.latest: Entry | None = None  # the newest record of this run
         self.reopenings = 0  # When this changes, older records may have come back into reach.
-        self._path, self._name = path, str(path)
+        self._path = path
         self._lock = threading.RLock()
         self._closed = threading.Event()
         self._waiting: deque[tuple[int, str]] = deque()
@@ -183,7 +183,7 @@ class Journal:
         if self._store is None:
             return False
         try:
-            if not os.access(self._name, os.F_OK):
+            if not os.access(self._path, os.F_OK):
                 salvage.restore(self._store, self._path)
                 self._mark.reclaim()
                 self._reopen_later(None)

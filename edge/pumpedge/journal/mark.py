@@ -68,9 +68,8 @@ class Mark:
     def reclaim(self) -> None:
         """Make the file again, if it has been deleted."""
         if not _path(self._journal).exists():
-            with contextlib.suppress(
-                OSError, UserError
-            ):  # The next start then begins a new stream.
+            # If this fails, the next start begins a new stream.
+            with contextlib.suppress(OSError, UserError):
                 old, self._file = self._file, self._take()
                 os.close(old)
 

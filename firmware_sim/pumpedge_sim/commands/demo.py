@@ -10,7 +10,6 @@ Example:
 import argparse
 import contextlib
 import importlib
-import json
 import sys
 import tempfile
 import time
@@ -119,16 +118,7 @@ def _watch(rig: Rig, display: Display, seconds: float) -> None:
 
 
 def _count(rig: Rig, subscriber: Subscriber) -> int:
-    def await_delivery() -> set[tuple[str, int]]:
-        records = map(json.loads, rig.gateway.committed().values())
-        made = {(record["stream"], record["seq"]) for record in records}
-        with contextlib.suppress(TimeoutError):
-            wait_for(lambda: made <= subscriber.identities(), seconds=15)
-        return made
-
-    await_delivery()
-    rig.gateway.stop()
-    expected = await_delivery()
+    expected = {(r["stream"], r["seq"]) for r in rig.stop_when_delivered(subscriber, 15)}
     lost = len(expected - subscriber.identities())
     print(f"Records made: {len(expected)}. Received: {len(expected) - lost}. Lost: {lost}.")
     return 1 if lost else 0

@@ -10,7 +10,6 @@ Example:
 
 import argparse
 import contextlib
-import json
 import logging
 import random
 import tempfile
@@ -19,6 +18,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from pumpedge.arguments import whole_number
 from pumpedge.core.hints import Table
 from pumpedge.station import shipped_path
 from pumpedge.station.files import read_document
@@ -42,15 +42,11 @@ _KINDS = [*_DEVICE_FAULTS, "no_value", "implausible", *faults.ADAPTER, *faults.L
 Event = tuple[float, Callable[[], object]]
 
 
-def _count(text: str) -> int:
-    if not text.isdigit() or int(text) > 10000:
-        raise argparse.ArgumentTypeError("must be a whole number up to 10000")
-    return int(text)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--kills", type=_count, default=200, help="default: %(default)s")
-    parser.add_argument("--faults", type=_count, default=200, help="default: %(default)s")
+    for flag in ("--kills", "--faults"):
+        parser.add_argument(
+            flag, type=whole_number(10000), default=200, help="default: %(default)s"
+        )
     parser.add_argument("--seed", type=int, default=1, help="default: %(default)s")
 
 
@@ -93,22 +89,10 @@ def _schedule(args: argparse.Namespace, rig: Rig, broker: Mosquitto) -> list[Eve
 
 def _settle(rig: Rig, subscriber: Subscriber) -> list[Table]:
     """With all faults gone, let the agent measure and deliver. Returns what it committed."""
-
-    def committed() -> list[Table]:
-        return [json.loads(payload) for payload in rig.gateway.committed().values()]
-
-    def await_delivery() -> None:
-        made = {(record["stream"], record["seq"]) for record in committed()}
-        with contextlib.suppress(TimeoutError):  # The audit counts what is missing.
-            wait_for(lambda: made <= subscriber.identities())
-
     start = len(subscriber.records)
     with contextlib.suppress(TimeoutError):
         wait_for(lambda: sum(r["quality"] == "good" for r in subscriber.records[start:]) > 30)
-    await_delivery()
-    rig.gateway.stop()
-    await_delivery()
-    return committed()
+    return rig.stop_when_delivered(subscriber, 30)
 
 
 def main(args: argparse.Namespace) -> int:

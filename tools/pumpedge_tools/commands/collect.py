@@ -20,7 +20,7 @@ import tempfile
 from pathlib import Path
 
 from pumpedge.addresses import Address, split_address
-from pumpedge.arguments import broker_address
+from pumpedge.arguments import broker_address, whole_number
 from pumpedge.errors import UserError
 from pumpedge.station import keys
 from pumpedge.station.consistency import complete_mqtt
@@ -45,12 +45,6 @@ def _http_address(text: str) -> Address:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _days(text: str) -> int:
-    if not text.isdigit() or int(text) > 365:
-        raise argparse.ArgumentTypeError("must be a whole number up to 365")
-    return int(text)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--broker", type=broker_address, required=True, metavar="HOST:PORT")
@@ -60,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--prefix", default="pumpedge", help="the start of the topics (default: %(default)s)")
     add("--group", type=identifier, metavar="NAME", help="share the records with other collectors")
     words = "how long the broker keeps messages while this is down (default: 7; 0 with --group)"
-    add("--session-days", type=_days, metavar="N", help=words)
+    add("--session-days", type=whole_number(365), metavar="N", help=words)
     group = parser.add_argument_group("TLS and credentials, as under [mqtt] in a station file")
     group.add_argument("--tls", action="store_const", const=True)
     for key in _CREDENTIALS:

@@ -217,9 +217,9 @@ class Table(Layout):
     def _number(self, line: int, name: str, cells: list[str]) -> float:
         position, heading = self.columns[name]
         cell = cells[position].strip()
+        if cell.endswith("%") and self._names.is_percent(name):
+            cell = cell[:-1]
         try:
-            return parse_number(
-                cell.removesuffix("%") if self._names.is_percent(name) else cell, self._mark
-            )
+            return parse_number(cell, self._mark)
         except ValueError as error:
             raise self.error(line, f"{heading.text}: {error}") from None

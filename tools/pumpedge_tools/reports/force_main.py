@@ -103,11 +103,11 @@ class ForceMainReport:
 
     def _draw_curve(self, canvas: Figure) -> None:
         axes, station = canvas.subplots(), self._settings["station"]
-        pipe, limits = ForceMain(self._settings).pipe, self._settings["force_main"]
+        main, limits = ForceMain(self._settings), self._settings["force_main"]
+        pipe, bore = main.pipe, main.raising_bore
         known = [p for p in self._points if p.flow == p.flow and p.head == p.head]
         flows = np.linspace(0, 1.08 * max([p.flow for p in known], default=1) or 1, 100).tolist()
         clean = np.array([pipe.clean_head(flow) for flow in flows])
-        bore = pipe.bore * (limits["min_area_percent"] / 100) ** 0.5
         alarm = np.maximum(
             [pipe.head_with(bore, q) for q in flows], clean + limits["max_excess_head"]
         )
