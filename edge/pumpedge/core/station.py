@@ -15,6 +15,7 @@ from .breakpoints import Breakpoints
 from .flags import ESTIMATED, GOOD, MISSING, QUALITY, REVERSE_HEAD
 from .formulas import static_head
 from .hints import Measurement, Readings, Settings, Source, Uom
+from .inputs import list_inputs
 from .ratings import highest_head
 from .stages import Stage
 from .totals import CARRY_EVERY, Totals
@@ -24,23 +25,8 @@ VOLUME, COVERED, UNCOVERED = 0, 1, 2  # the station's own totals
 
 
 def sources(settings: Settings) -> list[tuple[str, Source | None]]:
-    """Every input's name and table, in the order of the readings. None: it is not read."""
-    stages = [("headwater", settings["headwater"]), ("tailwater", settings["tailwater"])]
-    found: list[tuple[str, Source | None]] = [
-        (name, stage if stage.get("constant") is None else None) for name, stage in stages
-    ]
-    for unit in settings["unit"]:
-        source = (unit["speed"] or unit["running"]) if unit["in_service"] else None
-        found.append(("speed_" + unit["id"], source))
-    if settings["meter"]:
-        found.append(("meter", settings["meter"]))
-    for name, stage in stages:
-        if stage["backup"]:
-            found.append((name + "_backup", stage["backup"]))
-    for unit in settings["unit"]:
-        if unit.get("meter") and unit["in_service"]:
-            found.append(("meter_" + unit["id"], unit["meter"]))
-    return found
+    """TRANSITIONAL: use `list_inputs`."""
+    return [(one.name, one.source) for one in list_inputs(settings)]
 
 
 class Station:
