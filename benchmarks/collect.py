@@ -17,10 +17,10 @@ from paho.mqtt.properties import Properties
 
 from benchmarks.bench import Bench, Result, payloads
 from pumpedge_sim.loopback import wait_for
-from pumpedge_sim.postgres import Postgres
 from pumpedge_sim.processes import PUMPEDGE, Process
 from pumpedge_tools.centre.collector import BATCH
 from pumpedge_tools.centre.schema import open_archive
+from tests.postgres import Postgres
 
 STATIONS, EACH = 500, 200
 MESSAGES = STATIONS * EACH

@@ -28,7 +28,7 @@ COMMANDS = {
     "probe": Command("pumpedge.commands.probe", "read every input once, and diagnose the bus"),
     "status": Command("pumpedge.commands.status", "show the latest record, backlog and health"),
     "reload": Command("pumpedge.commands.reload", "apply an edited station file"),
-    "export": Command("pumpedge_tools.commands.export", "print stored records as CSV"),
+    "export": Command("pumpedge.commands.export", "print stored records as CSV"),
     "collect": Command("pumpedge_tools.commands.collect", "archive all stations", "page"),
     "notify": Command("pumpedge_tools.commands.notify", "send a test of the alarms", "page"),
     "retire": Command("pumpedge_tools.commands.retire", "take a station off the overview"),

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from postgres import Postgres
 from pumpedge_sim.loopback import wait_for
-from pumpedge_sim.postgres import Postgres
 from pumpedge_sim.processes import collector
 from pumpedge_tools.centre.schema import open_archive
 

@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from pumpedge_sim.plant import latest_ratings
+from pumpedge_tools.computation.computed import Computation
+from pumpedge_tools.computation.stretches import Stretches
 from pumpedge_tools.files import progress
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.marks import SPEED_HELD
 from pumpedge_tools.files.options import Options
-from pumpedge_tools.history.computed import Computation
-from pumpedge_tools.history.stretches import Stretches
 from support import csv_rows, document, settings, station_file
 
 HEADINGS = "time,headwater,tailwater,speed_1,speed_2,speed_3\n"

@@ -21,6 +21,7 @@ GATEWAY["pumpedge.messages"] = [*GATEWAY]
 BASE = [*GATEWAY]
 GATEWAY["pumpedge.bus"] = [*BASE, "pymodbus", "serial"]
 GATEWAY["pumpedge.journal"] = BASE
+GATEWAY["pumpedge.history"] = [*BASE, "pumpedge.journal"]
 GATEWAY["pumpedge.mqtt"] = [*BASE, "paho"]
 GATEWAY["pumpedge.uplinks"] = [*BASE, "pumpedge.journal", "pumpedge.mqtt"]
 GATEWAY["pumpedge.agent"] = [*GATEWAY]
@@ -28,7 +29,7 @@ GATEWAY["pumpedge.probing"] = [*BASE, "pumpedge.bus", "serial"]
 GATEWAY["pumpedge.commands"] = [*GATEWAY]
 TOOLS = [
     "files",
-    "history",
+    "computation",
     "centre",
     "alarms",
     "workbench",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pumpedge.core.flags import NAMES
 from pumpedge.errors import UserError
+from pumpedge.history.periods import CONFLICT, DUPLICATE, FELL, UNDATED
 from pumpedge.station.files import read_document
 from pumpedge.station.schema import (
     REQUIRED,
@@ -17,7 +18,6 @@ from pumpedge.station.schema import (
     table,
     text,
 )
-from pumpedge_tools.history.periods import CONFLICT, DUPLICATE, FELL, UNDATED
 
 LEVELS = ("headwater", "tailwater", "head", "discharge")
 _WHEN = (

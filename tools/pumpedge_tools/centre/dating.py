@@ -3,13 +3,13 @@
 import logging
 from itertools import islice
 
+from pumpedge.history.dated import MAX_RUN, Dated, guesses, is_likely
 from pumpedge.text.times import parse_time
 from pumpedge_tools.centre.database import Database
 from pumpedge_tools.centre.packs import Kept
 from pumpedge_tools.centre.pings import Found
 from pumpedge_tools.centre.rows import Rows, dated, record_of
 from pumpedge_tools.centre.timeline import Fix, Timeline
-from pumpedge_tools.history.dated import MAX_RUN, Dated, guesses, is_likely
 
 log = logging.getLogger(__name__)
 

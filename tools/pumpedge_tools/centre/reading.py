@@ -9,6 +9,9 @@ from itertools import chain
 from typing import Any
 
 from pumpedge.errors import UserError
+from pumpedge.history import daily
+from pumpedge.history.periods import CONFLICT, DUPLICATE, FELL
+from pumpedge.history.stored import Outline, Sequential, outline_of, representative
 from pumpedge.messages.records import Record, stale_after
 from pumpedge.station import keys
 from pumpedge.station.schema import suggestion
@@ -20,9 +23,6 @@ from pumpedge_tools.centre.packs import Kept
 from pumpedge_tools.centre.rows import PAGE, Rows, record_of
 from pumpedge_tools.centre.schema import format_of
 from pumpedge_tools.centre.summaries import HOUR, Summaries
-from pumpedge_tools.history import daily
-from pumpedge_tools.history.periods import CONFLICT, DUPLICATE, FELL
-from pumpedge_tools.history.stored import Outline, Sequential, outline_of, representative
 
 LATE_WILL_SECONDS = 120  # for which "online" at one broker outweighs "offline" at another
 FOR_EVER = 1e11

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from pumpedge.history.dated import Dated
 from pumpedge.messages.records import Record
 from pumpedge_tools.centre.database import Database
 from pumpedge_tools.centre.messages import MAX_SEQ, check_record
 from pumpedge_tools.centre.packs import Kept, unpack
 from pumpedge_tools.centre.revised import Revised
-from pumpedge_tools.history.dated import Dated
 
 COLUMNS = "stream, seq, time, guess, heard, payload"
 INSERT = "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"

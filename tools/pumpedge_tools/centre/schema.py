@@ -6,10 +6,10 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from pumpedge.errors import UserError
+from pumpedge.history.dated import AHEAD_SECONDS, EARLIEST
 from pumpedge_tools.centre.database import APPLICATION_ID, Database, is_url
 from pumpedge_tools.centre.dating import guess_undated
 from pumpedge_tools.centre.views import views
-from pumpedge_tools.history.dated import AHEAD_SECONDS, EARLIEST
 
 log = logging.getLogger(__name__)
 

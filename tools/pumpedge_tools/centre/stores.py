@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 
 from pumpedge.errors import UserError
+from pumpedge.history.stored import Stored, from_journal
 from pumpedge_tools.centre.database import is_archive, is_url
 from pumpedge_tools.centre.reading import StationArchive, from_format_1, station_named
 from pumpedge_tools.centre.schema import format_of, open_archive
-from pumpedge_tools.history.stored import Stored, from_journal
 
 log = logging.getLogger(__name__)
 

@@ -12,12 +12,8 @@ from datetime import date, tzinfo
 from functools import cache
 from itertools import groupby, pairwise
 
-from pumpedge.text.times import format_time, parse_zone
-from pumpedge_tools.centre.messages import MAX_SEQ
-from pumpedge_tools.centre.packs import Kept
-from pumpedge_tools.centre.rows import Rows, record_of
-from pumpedge_tools.history import daily
-from pumpedge_tools.history.periods import (
+from pumpedge.history import daily
+from pumpedge.history.periods import (
     CONFLICT,
     DUPLICATE,
     FELL,
@@ -26,6 +22,10 @@ from pumpedge_tools.history.periods import (
     Period,
     Tally,
 )
+from pumpedge.text.times import format_time, parse_zone
+from pumpedge_tools.centre.messages import MAX_SEQ
+from pumpedge_tools.centre.packs import Kept
+from pumpedge_tools.centre.rows import Rows, record_of
 
 log = logging.getLogger(__name__)
 

@@ -17,14 +17,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from pumpedge.history.daily import write_days
 from pumpedge.station import load
 from pumpedge.text.arguments import add_station
+from pumpedge_tools.computation.recomputed import computation_for
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.corrections import load_corrections
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.options import add_file_arguments, file_options
-from pumpedge_tools.history.daily import write_days
-from pumpedge_tools.history.recomputed import computation_for
 from pumpedge_tools.workbench.sources import sources_of
 
 

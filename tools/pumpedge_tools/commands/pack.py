@@ -11,12 +11,12 @@ import argparse
 import logging
 from contextlib import closing
 
+from pumpedge.history.daily import midnight
 from pumpedge.text.arguments import iso_date
 from pumpedge_tools.centre.packing import pack_station, return_space
 from pumpedge_tools.centre.reading import StationArchive, station_names
 from pumpedge_tools.centre.refreshing import refresh_summaries
 from pumpedge_tools.centre.schema import open_existing
-from pumpedge_tools.history.daily import midnight
 
 log = logging.getLogger(__name__)
 

@@ -19,6 +19,7 @@ from pumpedge import __version__
 from pumpedge.core import uom
 from pumpedge.core.ratings import start_of
 from pumpedge.errors import UserError
+from pumpedge.history.daily import bound
 from pumpedge.station import load
 from pumpedge.station.files import read_text
 from pumpedge.text.arguments import add_station
@@ -29,7 +30,6 @@ from pumpedge_tools.centre.reading import StationArchive, station_named
 from pumpedge_tools.centre.refreshing import refresh_summaries
 from pumpedge_tools.centre.schema import open_existing
 from pumpedge_tools.files.corrections import load_corrections
-from pumpedge_tools.history.daily import bound
 from pumpedge_tools.workbench.revising import Days, recompute
 
 log = logging.getLogger(__name__)

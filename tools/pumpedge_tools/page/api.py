@@ -8,11 +8,11 @@ from urllib.parse import urlencode
 
 from flask import Blueprint, Response, request
 
+from pumpedge.history.daily import LATEST, date_at
 from pumpedge.messages.records import Record
 from pumpedge.text.times import format_time
 from pumpedge_tools.alarms import book
 from pumpedge_tools.centre.reading import StationArchive
-from pumpedge_tools.history.daily import LATEST, date_at
 from pumpedge_tools.page import asked, metrics, present, storm
 from pumpedge_tools.page.figures import scale_of
 from pumpedge_tools.page.site import Site

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from flask import abort, request
 
-from pumpedge_tools.history.daily import bound
+from pumpedge.history.daily import bound
 
 PERIODS = {"5min": 300, "1h": 3600, "1d": 86400, "7d": 604800, "30d": 2592000, "1y": 31536000}
 

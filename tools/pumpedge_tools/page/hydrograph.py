@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple, TypedDict
 
+from pumpedge.history.periods import BLIND, FULL_COVERAGE, PEAKS, Period, Point, Tally
 from pumpedge_tools.centre.reading import StationArchive
 from pumpedge_tools.centre.summaries import HOUR
-from pumpedge_tools.history.periods import BLIND, FULL_COVERAGE, PEAKS, Period, Point, Tally
 from pumpedge_tools.page.figures import Scale
 
 MAX_RECORDS = 2000  # that are drawn one by one

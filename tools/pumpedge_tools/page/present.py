@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import NotRequired, TypedDict
 
 from pumpedge.core import uom
+from pumpedge.history import daily
+from pumpedge.history.periods import FULL_COVERAGE
 from pumpedge.messages.records import ALARMS, Record, Uom, is_pumping, stage_quality
 from pumpedge.station.settings import STAGES
 from pumpedge_tools.centre.centre_file import Group
 from pumpedge_tools.centre.reading import StationArchive
-from pumpedge_tools.history import daily
-from pumpedge_tools.history.periods import FULL_COVERAGE
 from pumpedge_tools.page.figures import Scale, scale_of
 from pumpedge_tools.page.storm import so_far
 

@@ -7,11 +7,11 @@ from collections import Counter
 from typing import TypedDict
 
 from pumpedge.core.flags import QUALITY
+from pumpedge.history.periods import FULL_COVERAGE, Period
 from pumpedge.messages.records import Uom
 from pumpedge.text.times import format_time
 from pumpedge_tools.centre.reading import StationArchive
 from pumpedge_tools.centre.summaries import HOUR
-from pumpedge_tools.history.periods import FULL_COVERAGE, Period
 from pumpedge_tools.page import hydrograph
 from pumpedge_tools.page.figures import Scale, scale_of
 

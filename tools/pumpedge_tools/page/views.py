@@ -9,11 +9,11 @@ from urllib.parse import quote
 
 from flask import Blueprint, Response, current_app, request
 
+from pumpedge.history import daily, records_csv
+from pumpedge.history.stored import write_days
 from pumpedge_tools.alarms import book
 from pumpedge_tools.centre.reading import FOR_EVER, StationArchive
 from pumpedge_tools.centre.schema import open_archive
-from pumpedge_tools.history import breakpoints, daily
-from pumpedge_tools.history.stored import write_days
 from pumpedge_tools.page import asked, curves, hydrograph, present, storm
 from pumpedge_tools.page.api import Json, alarm_json, days_json
 from pumpedge_tools.page.figures import scale_of
@@ -57,7 +57,7 @@ def _exported(location: str, name: str, start: float, end: float, by_day: bool) 
             write_days(text := io.StringIO(), archive, archive.days(first, last, archive.zone))
             yield text.getvalue()
         else:
-            yield from breakpoints.csv_lines(
+            yield from records_csv.csv_lines(
                 archive.records(start, end), archive.outline(start, end)
             )
 

@@ -15,9 +15,9 @@ from pumpedge.core.arrays import NAN
 from pumpedge.core.force_main import ForceMain
 from pumpedge.text.tables import figure
 from pumpedge.text.times import parse_zone
+from pumpedge_tools.computation.recomputed import computation_for
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
-from pumpedge_tools.history.recomputed import computation_for
 from pumpedge_tools.reports.document import Section
 from pumpedge_tools.reports.plots import BLUE, GREY, MANY, ORANGE, RED, picture
 

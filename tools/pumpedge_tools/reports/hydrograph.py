@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from pumpedge.core import uom
 from pumpedge.core.arrays import NAN
 from pumpedge.core.station import COVERED
+from pumpedge.history.daily import Day
 from pumpedge.text.times import parse_zone
+from pumpedge_tools.computation.recomputed import computation_for
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
-from pumpedge_tools.history.daily import Day
-from pumpedge_tools.history.recomputed import computation_for
 from pumpedge_tools.reports.document import Section
 from pumpedge_tools.reports.plots import BLUE, GREY, ORANGE, picture
 

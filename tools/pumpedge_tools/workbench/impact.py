@@ -7,9 +7,9 @@ from typing import TypedDict
 
 from pumpedge.core import uom
 from pumpedge.station.settings import Rating
+from pumpedge_tools.computation.recomputed import computation_for
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
-from pumpedge_tools.history.recomputed import computation_for
 
 REVISE_PERCENT = 5.0  # The District leaves history alone below this mean monthly change.
 

@@ -8,12 +8,12 @@ from math import isfinite, isnan
 from typing import NamedTuple
 
 from pumpedge.station.settings import Settings
+from pumpedge_tools.computation.computed import Computation
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.marks import OF_ALL, OF_STAGES
 from pumpedge_tools.files.means import MEANS_SECONDS, with_neighbours
-from pumpedge_tools.history.computed import Computation
 from pumpedge_tools.workbench.rating_set import RatingSet
 
 log = logging.getLogger(__name__)

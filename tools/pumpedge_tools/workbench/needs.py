@@ -6,10 +6,10 @@ from itertools import product
 from statistics import fmean
 from typing import TypedDict
 
+from pumpedge_tools.computation.recomputed import computation_for
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.files.logs import Logs
-from pumpedge_tools.history.recomputed import computation_for
 from pumpedge_tools.workbench.bands import Bands
 from pumpedge_tools.workbench.rating_set import Group, RatingSet
 

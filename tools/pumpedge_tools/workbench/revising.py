@@ -8,20 +8,20 @@ from typing import TextIO
 
 from pumpedge.core import uom
 from pumpedge.core.flags import ESTIMATED, GOOD, QUALITY
+from pumpedge.history.daily import date_at
 from pumpedge.messages.records import Record, to_json
 from pumpedge.station.settings import STAGES, Settings
 from pumpedge_tools.centre.reading import StationArchive
 from pumpedge_tools.centre.revised import IN_FORCE
 from pumpedge_tools.centre.revisions import Change
 from pumpedge_tools.centre.rows import record_of
+from pumpedge_tools.computation.computed import flag_names, quality_of
+from pumpedge_tools.computation.recomputed import Recomputation
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.corrections import Correction
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.options import Options
 from pumpedge_tools.files.recorded import Recorded
-from pumpedge_tools.history.computed import flag_names, quality_of
-from pumpedge_tools.history.daily import date_at
-from pumpedge_tools.history.recomputed import Recomputation
 
 Days = dict[date, Counter[str]]  # `records`, and the m3 `recorded`, `standing` and `revised`
 

@@ -12,10 +12,10 @@ from pumpedge.core.flags import MISSING
 from pumpedge.core.station import COVERED, UNCOVERED, VOLUME
 from pumpedge.messages.records import Record, stale_after
 from pumpedge.station.settings import Settings
+from pumpedge_tools.computation.computed import Computation
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.recorded import Replayed
-from pumpedge_tools.history.computed import Computation
 
 SAME = 2e-4  # A smaller change is the rounding of a record's readings.
 Totals = dict[str, float]  # in m3 and s: `volume`, `covered`, and each unit's `volume_` and `run_`

@@ -12,13 +12,13 @@ from typing import NamedTuple, Protocol, TextIO
 
 from pumpedge.core import uom
 from pumpedge.errors import UserError
+from pumpedge.history import daily
+from pumpedge.history.daily import Day
+from pumpedge.history.dated import Dated, self_dated
 from pumpedge.journal.codec import Damaged
 from pumpedge.journal.salvage import readable_records
 from pumpedge.journal.store import Store, Unavailable
 from pumpedge.messages.records import Record, parse_record
-from pumpedge_tools.history import daily
-from pumpedge_tools.history.daily import Day
-from pumpedge_tools.history.dated import Dated, self_dated
 
 log = logging.getLogger(__name__)
 

@@ -12,16 +12,16 @@ from pumpedge.core.arrays import INFINITY
 from pumpedge.core.flags import ESTIMATED, GOOD, MISSING, QUALITY
 from pumpedge.core.station import COVERED, UNCOVERED, VOLUME
 from pumpedge.core.units import FIRST_SPEED
+from pumpedge.history import daily
+from pumpedge.history.periods import Point
+from pumpedge.history.records_csv import COLUMNS, optional_columns
 from pumpedge.station.settings import STAGES, Settings, StageTable
 from pumpedge.text.times import format_time, parse_zone
+from pumpedge_tools.computation.stretches import Stretch, Stretches
 from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.marks import OF_ALL, OF_STAGES
 from pumpedge_tools.files.marks import names as mark_names
 from pumpedge_tools.files.means import Partial
-from pumpedge_tools.history import daily
-from pumpedge_tools.history.breakpoints import COLUMNS, optional_columns
-from pumpedge_tools.history.periods import Point
-from pumpedge_tools.history.stretches import Stretch, Stretches
 
 log = logging.getLogger(__name__)
 

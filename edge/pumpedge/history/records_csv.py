@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable, Iterator, Mapping
 
 from pumpedge.core.force_main import FIGURES
+from pumpedge.history.stored import UNIT_METER, Outline
 from pumpedge.messages.records import Record
-from pumpedge_tools.history.stored import UNIT_METER, Outline
 
 COLUMNS = ("time", "headwater", "tailwater", "head", "discharge", "volume", "quality", "flags")
 _MORE = ("discharge_partial", "covered_seconds", "stream", "seq", "config")

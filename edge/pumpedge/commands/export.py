@@ -13,12 +13,12 @@ import sys
 from datetime import timedelta, tzinfo
 
 from pumpedge.errors import UserError
+from pumpedge.history import daily, records_csv
+from pumpedge.history.stored import Stored, write_days
 from pumpedge.text.arguments import iso_date, time_zone
 from pumpedge.text.times import parse_zone
 from pumpedge_tools.centre.reading import FOR_EVER
 from pumpedge_tools.centre.stores import open_stored
-from pumpedge_tools.history import breakpoints, daily
-from pumpedge_tools.history.stored import Stored, write_days
 
 log = logging.getLogger(__name__)
 
@@ -55,5 +55,5 @@ def main(args: argparse.Namespace) -> None:
     start = daily.midnight(args.first, zone) if args.first else -FOR_EVER
     end = daily.midnight(args.last + timedelta(1), zone) if args.last else FOR_EVER
     sys.stdout.writelines(
-        breakpoints.csv_lines(stored.records(start, end), stored.outline(start, end))
+        records_csv.csv_lines(stored.records(start, end), stored.outline(start, end))
     )

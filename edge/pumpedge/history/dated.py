@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, NotRequired, cast
 
 from pumpedge.core import uom
+from pumpedge.history.periods import UNDATED, Point
 from pumpedge.messages.records import Record
 from pumpedge.text.times import format_time, parse_time
-from pumpedge_tools.history.periods import UNDATED, Point
 
 AHEAD_SECONDS = 600  # A record from further in the future cannot be dated.
 EARLIEST = 1e8  # nor one from the first years after 1970

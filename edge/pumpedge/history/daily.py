@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple, TextIO
 
 from pumpedge.core import uom
-from pumpedge_tools.history.periods import Period, Point, Tally
+from pumpedge.history.periods import Period, Point, Tally
 
 LATEST = 7e9  # the year 2191
 

@@ -1,0 +1,1 @@
+"""Stored records as periods, days and CSV. `export`, the archive and `flow` share it."""

@@ -1,0 +1,1 @@
+"""Logged readings and earlier records, run through the agent's own core."""

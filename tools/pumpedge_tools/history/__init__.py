@@ -1,1 +1,0 @@
-"""Discharge over time, as breakpoints and as days. It needs only the standard library."""
