@@ -45,12 +45,20 @@ def _is_scaled_down(row: _Row, near: list[_Row], i: int, meter: int | None) -> b
 
 
 def _is_partial(
-    row: _Row, before: list[_Row], after: list[_Row], i: int, meter: int | None, no_flow: float
+    row: _Row,
+    before: list[_Row],
+    after: list[_Row],
+    i: int,
+    meter: int | None,
+    no_flow: float,
+    stated: str | None,
 ) -> bool:
     """Whether a unit may have started or stopped within this row, and so looks slow."""
     speed, near = row.speeds[i], [*before[:1], *after[:1]]
-    if not near or min(abs(other.time - row.time) for other in near) < MEANS_SECONDS:
-        return bool(near) and _is_scaled_down(row, near, i, meter)
+    if stated == "instants" or not near:
+        return False
+    if stated is None and min(abs(other.time - row.time) for other in near) < MEANS_SECONDS:
+        return _is_scaled_down(row, near, i, meter)
     if speed <= no_flow:
         return (
             speed > 0.02 * no_flow
@@ -75,7 +83,9 @@ def _rows(computation: Computation, samples: Iterator[Sample]) -> Iterator[_Row]
         yield _Row(line, time, station.head, bool(marks & (OF_ALL | OF_STAGES)), speeds, flows)
 
 
-def metered_gaugings(name: str, logs: Logs, left_out: list[str]) -> list[Gauging]:
+def metered_gaugings(
+    name: str, logs: Logs, left_out: list[str], stated: str | None
+) -> list[Gauging]:
     """The core converts and checks the readings. A gauging's `line` counts rows from 2."""
     zone, units = logs.options.zone_for(logs.settings), logs.settings["unit"]
     no_flow = [unit["no_flow_speed"] for unit in units]
@@ -99,7 +109,9 @@ def metered_gaugings(name: str, logs: Logs, left_out: list[str]) -> list[Gauging
                     row.head + measured + sum(row.speeds[i] for i in own)
                 ):
                     unused["a reading is missing"] += 1
-                elif any(_is_partial(row, before, after, i, meter, no_flow[i]) for i in own):
+                elif any(
+                    _is_partial(row, before, after, i, meter, no_flow[i], stated) for i in own
+                ):
                     unused["a unit started or stopped in them"] += 1
                 elif not pumping:
                     unused["no unit was pumping"] += meter is None

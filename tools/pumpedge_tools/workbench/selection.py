@@ -92,7 +92,7 @@ def _read(
     gaugings = gaugings_in(own, names, unit)
     for file in logs:
         readings = Logs([file, *others], names.settings, replace(names.options, rows="instants"))
-        gaugings += metered_gaugings(file.name, readings, left_out)
+        gaugings += metered_gaugings(file.name, readings, left_out, names.options.rows)
     return gaugings
 
 
