@@ -64,7 +64,7 @@ def test_both_backlogs_drain_and_the_present_keeps_up(world, units, rate, round_
     slow.record(100)
     slow.run(20)
     drained = None
-    while sparkplug_seqs(slow) < set(range(1, 101)) or not drained:
+    while not (drained and sparkplug_seqs(slow) >= set(range(1, 101))):
         assert slow.now < 900
         made, before = slow.now, len(slow.delivered)
         slow.record(headwater=9 + made / 1000)
