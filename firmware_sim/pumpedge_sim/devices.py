@@ -9,7 +9,7 @@ from pumpedge.bus.plan import FUNCTIONS
 from pumpedge.core.registers import TYPES
 from pumpedge.station.settings import Settings
 from pumpedge_sim.faults import Fault
-from pumpedge_sim.plant import Plant
+from pumpedge_sim.plant.values import Plant
 from pumpedge_sim.sensors import Sensors
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6

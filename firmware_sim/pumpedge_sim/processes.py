@@ -1,4 +1,4 @@
-"""Child processes whose output goes to a log, and the brokers among them."""
+"""Child processes whose output goes to a log, and the brokers and the collector among them."""
 
 import getpass
 import os
@@ -14,10 +14,20 @@ from pumpedge.text.addresses import Address
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
 
 PUMPEDGE = (sys.executable, "-m", "pumpedge")
+STOP_TIMEOUT_SECONDS = 15  # after which a process that was asked to stop is killed
+
+
+def tidy_up_on_signals() -> None:
+    """Make SIGTERM and SIGHUP unwind the stack, so that no child is left running."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: sys.exit(0))
 
 
 class Process:
-    """It can be stopped and started again."""
+    """A child process that can be stopped and started again.
+
+    `command` and `environment` apply to the next start. The latter is added to this process's own.
+    """
 
     def __init__(self, command: Sequence[str | Path], log: Path) -> None:
         self.command = list(command)
@@ -31,35 +41,41 @@ class Process:
 
     @property
     def pid(self) -> int:
-        assert self._child
+        assert self._child, "the process has never been started"
         return self._child.pid
 
     def output(self) -> str:
-        return self._log.read_text(errors="replace") if self._log.exists() else ""
+        """Return all that the process has printed, over all of its starts."""
+        if not self._log.exists():
+            return ""
+        return self._log.read_text(errors="replace")
 
     def start(self) -> None:
-        if not self.running:
-            with self._log.open("ab") as log:
-                # In a group of its own, so that Ctrl-C reaches only the parent, which tidies up.
-                self._child = subprocess.Popen(
-                    self.command,
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    env=os.environ | self.environment,
-                    process_group=0,
-                )
+        if self.running:
+            return
+
+        with self._log.open("ab") as log:
+            # It has a group of its own, so that Ctrl-C reaches only the parent, which tidies up.
+            self._child = subprocess.Popen(
+                self.command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | self.environment,
+                process_group=0,
+            )
 
     def send(self, number: signal.Signals) -> None:
         os.kill(self.pid, number)
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int | None:
-        """Returns the exit code."""
+        """Stop the process and return its exit code, or None if it has never been started."""
         if self._child is None:
             return None
+
         self._child.send_signal(how)
         try:
-            return self._child.wait(15)
+            return self._child.wait(STOP_TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired:
             self._child.kill()
             return self._child.wait()
@@ -69,7 +85,7 @@ class Process:
 
 
 class Server(Process):
-    """`start` returns once it listens on its loopback port."""
+    """A process that serves a loopback port. `start` returns once it listens there."""
 
     def __init__(self, command: Sequence[str | Path], log: Path, port: int) -> None:
         super().__init__(command, log)
@@ -83,16 +99,21 @@ class Server(Process):
 
 
 def embedded_broker(folder: Path) -> Server:
+    """Return a broker, not yet started, that needs no program but Python."""
     port = free_port()
     command = [sys.executable, "-m", "pumpedge_sim.embedded_broker", str(port)]
     return Server(command, folder / "broker.log", port)
 
 
 def collector(folder: Path, broker: Address, archive: str | Path, *options: str) -> Server:
-    """`pumpedge collect`, with its page at `address`."""
+    """Return `pumpedge collect`, not yet started. Its `address` is that of its page."""
     port = free_port()
-    places = ["--broker", str(broker), "--archive", archive, "--http", f"{HOST}:{port}"]
-    return Server([*PUMPEDGE, "collect", *places, *options], folder / f"collect-{port}.log", port)
+    command: list[str | Path] = [*PUMPEDGE, "collect"]
+    command += ["--broker", str(broker)]
+    command += ["--archive", archive]
+    command += ["--http", f"{HOST}:{port}"]
+    command += options
+    return Server(command, folder / f"collect-{port}.log", port)
 
 
 class Mosquitto(Server):
@@ -102,13 +123,15 @@ class Mosquitto(Server):
         program = shutil.which("mosquitto", path=f"{os.environ.get('PATH')}:/usr/sbin")
         if program is None:
             raise UserError("this needs Mosquitto; on Debian, run: sudo apt-get install mosquitto")
+
         port = free_port()
-        self._file = folder / f"mosquitto-{port}.conf"
-        super().__init__([program, "-c", self._file], self._file.with_suffix(".log"), port)
+        self._configuration = folder / f"mosquitto-{port}.conf"
+        log = self._configuration.with_suffix(".log")
+        super().__init__([program, "-c", self._configuration], log, port)
         self.configure(*lines)
 
     def configure(self, *lines: str) -> None:
-        """Lines of mosquitto.conf, for the next start."""
+        """Use these lines of mosquitto.conf from the next start, in place of any given before."""
         defaults = [
             f"listener {self.address.port} {HOST}",
             f"user {getpass.getuser()}",
@@ -117,4 +140,4 @@ class Mosquitto(Server):
         ]
         if not any(line.startswith("allow_anonymous") for line in lines):
             defaults.append("allow_anonymous true")
-        self._file.write_text("\n".join([*defaults, *lines, ""]))
+        self._configuration.write_text("\n".join([*defaults, *lines]) + "\n")

@@ -17,7 +17,7 @@ from pumpedge_sim.faults import Fault
 from pumpedge_sim.gateway import Gateway
 from pumpedge_sim.lines import Line, PseudoTerminal, SerialPort, TcpPort
 from pumpedge_sim.loopback import free_port, wait_for
-from pumpedge_sim.plant import Plant
+from pumpedge_sim.plant.values import Plant
 from pumpedge_sim.subscriber import Subscriber
 from pumpedge_sim.telemetry import Telemetry
 from pumpedge_sim.wire import Wire

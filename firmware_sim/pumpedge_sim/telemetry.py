@@ -49,7 +49,9 @@ class Telemetry:
 
     def segments(self) -> int:
         """The TCP segments, both ways, of the gateway's latest connection. Linux only."""
-        info = self._gateway.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+        info = self.latest_connection.getsockopt(
+            socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size
+        )
         return sum(_TCP_INFO.unpack(info))
 
     def close(self) -> None:
@@ -66,7 +68,7 @@ class Telemetry:
             if select.select([self._listener], [], [], 0.02)[0]:
                 self.connections += 1
                 gateway = self._listener.accept()[0]
-                self._gateway: socket.socket = gateway
+                self.latest_connection: socket.socket = gateway
                 threading.Thread(target=self._relay, args=(gateway,), daemon=True).start()
         self._stop_listening()
 

@@ -35,7 +35,8 @@ from pumpedge_sim.commands.options import (
 )
 from pumpedge_sim.display import Display
 from pumpedge_sim.loopback import wait_for
-from pumpedge_sim.plant import Plant, Replay
+from pumpedge_sim.plant.replay import Replay
+from pumpedge_sim.plant.values import Plant
 from pumpedge_sim.processes import collector, embedded_broker
 from pumpedge_sim.rig import Rig
 from pumpedge_sim.subscriber import Subscriber

@@ -1,13 +1,13 @@
 """The options that `simulate` and `demo` share."""
 
 import argparse
-import signal
-import sys
 from pathlib import Path
 
-from pumpedge.station import StationFile, shipped_names, shipped_path
+from pumpedge.station import StationFile
 from pumpedge.text.arguments import broker_address, positive_number
-from pumpedge_sim.plant import Plant, Storm, published, recorded
+from pumpedge_sim.plant import choice
+from pumpedge_sim.plant.values import Plant
+from pumpedge_sim.processes import tidy_up_on_signals as tidy_up_on_signals  # TRANSITIONAL
 
 PREFIX = "pumpedge-demo"  # On a real broker, a simulated station must not pass for the real one.
 
@@ -28,15 +28,4 @@ def add_plant_arguments(parser: argparse.ArgumentParser) -> None:
 
 def choose_plant(args: argparse.Namespace, file: StationFile) -> tuple[Plant, str]:
     """The plant, and a few words for it."""
-    if args.replay:
-        return recorded(file.settings, args.replay), f"the readings in {args.replay}"
-    shipped = file.path in map(shipped_path, shipped_names())
-    if shipped and not args.storm and (replay := published(file.settings)):
-        return replay, "published field readings"
-    return Storm(file.settings), "a simulated storm"
-
-
-def tidy_up_on_signals() -> None:
-    """Make SIGTERM and SIGHUP unwind the stack, so that no child is left running."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: sys.exit(0))
+    return choice.choose_plant(file, storm=args.storm, replay=args.replay)

@@ -1,0 +1,13 @@
+"""The water and the pumps: what a station's sensors would read at each moment.
+
+`values` says what a plant is. A `storm` makes its values up, and a `replay` takes them from a log
+or from published gaugings. `choice` picks one of those for a station file.
+"""
+
+# TRANSITIONAL: import these from their modules.
+from pumpedge_sim.plant.replay import DATA as DATA
+from pumpedge_sim.plant.storm import Storm as Storm
+from pumpedge_sim.plant.values import PlantValues
+from pumpedge_sim.plant.values import latest_ratings as latest_ratings
+
+Values = PlantValues  # TRANSITIONAL
