@@ -1,4 +1,4 @@
-"""The release, taken from git history, beside this version."""
+"""Each earlier release, taken from git history, beside this version."""
 
 import json
 import re
@@ -14,12 +14,17 @@ from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import PUMPEDGE, Mosquitto, Process
 from support import ROOT, Q, csv_rows, pumpedge, quick
 
-RELEASE = "7e854d057a1bbcfbb948f48eb034e4cc2c3e8b15"
+RELEASES = {
+    "0.1": "7e854d057a1bbcfbb948f48eb034e4cc2c3e8b15",
+    "0.2": "589720b101db9ce739fef64123c6ee9545a78abf",
+}
 
 
 class Release:
-    def __init__(self, folder):
-        tar = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    """A release's files in a folder, and the environment in which Python finds them first."""
+
+    def __init__(self, commit, folder):
+        tar = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
         assert tar.returncode == 0, "these tests need the git history: git fetch --unshallow"
         subprocess.run(["tar", "-x", "-C", folder], input=tar.stdout, check=True)
         self.folder = folder
@@ -31,41 +36,64 @@ class Release:
         return subprocess.check_output(command, env=self.environment, text=True)
 
     def block(self, page, language):
+        """The first block of code in that language on a page of its docs."""
         text = (self.folder / "docs" / page).read_text()
         return re.search(f"```{language}\n(.*?)```", text, re.S)[1]
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    return Release(tmp_path_factory.mktemp("release"))
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    return Release(RELEASES[request.param], tmp_path_factory.mktemp("release"))
 
 
-def holds(new, old):
-    """There may be more keys, and more codes for "no value"."""
+def assert_still_holds(new, old, place):
+    """New settings may differ only by more keys, and more codes for "no value"."""
     if isinstance(old, dict):
-        new = new | {"invalid": new["invalid"][: len(old["invalid"])]} if "invalid" in old else new
-        return all(key in new and holds(new[key], value) for key, value in old.items())
-    if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == old
+        for key, old_value in old.items():
+            new_value = new[key]
+            if key == "invalid":
+                new_value = new_value[: len(old_value)]
+            assert_still_holds(new_value, old_value, f"{place}.{key}")
+    elif isinstance(old, list):
+        for new_value, old_value in zip(new, old, strict=True):
+            assert_still_holds(new_value, old_value, place)
+    else:
+        assert new == old, place
 
 
 def test_its_station_files_give_the_same_settings_and_config(release):
     paths = list(release.folder.glob("config/*.toml"))
     assert len(paths) == 9
     for path in paths:
-        assert holds(
-            load(path).settings, json.loads(release.run(*PUMPEDGE, "check", path, "--json"))
-        )
+        released = json.loads(release.run(*PUMPEDGE, "check", path, "--json"))
+        assert_still_holds(load(path).settings, released, path.stem)
 
 
-@pytest.mark.parametrize("python", [sys.executable, "micropython"])
+@pytest.mark.parametrize("python", [sys.executable, "micropython"], ids=["CPython", "MicroPython"])
 def test_its_core_program_runs_with_the_settings_that_it_printed(release, tmp_path, python):
     (tmp_path / "station.json").write_text(release.run(*PUMPEDGE, "check", "S5A", "--json"))
     (tmp_path / "pumpedge").symlink_to(ROOT / "edge/pumpedge")
     (tmp_path / "main.py").write_text(release.block("core.md", "python"))
     output = subprocess.check_output([python, "main.py"], cwd=tmp_path, text=True)
     assert output == release.block("core.md", "text")
+
+
+def commands_in(help_text):
+    return re.findall(r"^    (\w+)\s", help_text, re.M)
+
+
+def options_in(help_text):
+    return set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", help_text, re.M))
+
+
+def test_its_commands_keep_their_options(release):
+    commands = commands_in(release.run(*PUMPEDGE, "--help"))
+    assert "calibrate" in commands
+    for command in commands:
+        released = options_in(release.run(*PUMPEDGE, command, "--help"))
+        present = options_in(pumpedge(command, "--help").stdout)
+        assert "--help" in released
+        assert released - present == set(), command
 
 
 @pytest.fixture
@@ -84,40 +112,48 @@ def guarded(release, tmp_path, cleanup):
     return broker
 
 
+def archived_payloads(archive):
+    with closing(sqlite3.connect(archive)) as database:
+        return {payload for (payload,) in database.execute("SELECT payload FROM records")}
+
+
 @pytest.mark.parametrize("old", ["agent", "collector"])
 def test_a_mixed_fleet_loses_nothing(old, release, guarded, make_rig, tmp_path, cleanup):
     """The collector starts late, so the first records come only through `resend`."""
-    rig, archive = make_rig(quick()), tmp_path / "archive.db"
+    archive = tmp_path / "archive.db"
     password = str(tmp_path / "password")
-    rig.document["mqtt"] = guarded.address._asdict() | {
-        "username": "S5A",
-        "password_file": password,
-    }
+    rig = make_rig(quick())
+    login = {"username": "S5A", "password_file": password}
+    rig.document["mqtt"] = guarded.address._asdict() | login
     rig.write()
     options = "--username", "control-centre", "--password-file", password
     places = "--broker", str(guarded.address), "--archive", archive
-    centre = Process([*PUMPEDGE, "collect", *places, *options], tmp_path / "collect.log")
-    cleanup(centre.stop)
-    (rig.gateway if old == "agent" else centre).environment |= release.environment
+    # With no page, for which 0.1 needs a library that this version does not.
+    collector = Process([*PUMPEDGE, "collect", *places, *options], tmp_path / "collect.log")
+    cleanup(collector.stop)
+    older = rig.gateway if old == "agent" else collector
+    older.environment |= release.environment
+
     rig.gateway.start()
     wait_for(lambda: guarded.output().count("pumpedge/S5A/record") > 20)
-    centre.start()  # with no page, for which the release needs a library that this one does not
-    wait_for(lambda: "connected" in centre.output())
+    collector.start()
+    wait_for(lambda: "connected" in collector.output())
+    wait_for(lambda: rig.gateway.committed()[1] in archived_payloads(archive))
+    assert rig.gateway.stop() == 0
 
-    def all_stored():
-        made = set(rig.gateway.committed().values())
-        with closing(sqlite3.connect(archive)) as database:
-            stored = {text for (text,) in database.execute("SELECT payload FROM records")}
-        return len(made - stored) <= 2 and rig.gateway.committed()[1] in stored
+    # An agent may stop with its last records unsent. Its next run must deliver those too.
+    made = set(rig.gateway.committed().values())
+    rig.gateway.start()
+    wait_for(lambda: made <= archived_payloads(archive), "every record of the first run")
+    assert collector.stop() == 0
+    rig.gateway.stop()
+    assert "Denied" not in guarded.output()
+    assert " 0 skipped" in collector.output()
 
-    wait_for(all_stored)
-    assert (rig.gateway.stop(), "Denied" in guarded.output()) == (0, False)
-    wait_for(all_stored)
-    assert centre.stop() == 0
-    assert " 0 skipped" in centre.output()
     # Whichever wrote them, this version reads the journal and the archive.
     for source in (archive, rig.gateway.journal):
         exported = pumpedge("export", source, "S5A", "--daily")
-        mean = float(max(csv_rows(exported.stdout), key=lambda day: day["volume"])["discharge"])
-        assert mean == pytest.approx(6 * Q, abs=5)  # A total is rounded to 4.4 ft³, in over 1 s.
+        fullest_day = max(csv_rows(exported.stdout), key=lambda day: day["volume"])
+        # A total is rounded to 4.4 ft³, in over 1 s.
+        assert float(fullest_day["discharge"]) == pytest.approx(6 * Q, abs=5)
         assert "time zone" not in exported.stderr
