@@ -1,4 +1,3 @@
-import statistics
 import time
 from itertools import pairwise
 
@@ -38,6 +37,10 @@ def test_a_step_that_lasts_is_believed_unless_it_is_to_1970():
     assert all(doubts(None, [i * half for i in range(9)], half))
 
 
+def counted_seconds(record):
+    return record["covered_seconds"] + record["uncovered_seconds"]
+
+
 def test_the_agent_through_1970_and_steps_either_way(make_rig, broker, heard):
     content = quick()
     rating = content["rating"][0]
@@ -52,8 +55,9 @@ def test_the_agent_through_1970_and_steps_either_way(make_rig, broker, heard):
     rig.gateway.start()
 
     def flags_settle_on(flags):
+        """A step that held up the polling would keep these records from coming."""
         start = len(heard.records)
-        wait_for(lambda: sum(r["flags"] == flags for r in heard.records[start:]) > 8)
+        wait_for(lambda: [r["flags"] for r in heard.records[start:]].count(flags) > 8)
 
     flags_settle_on(["clock_doubtful"])
     assert heard.records[0]["time"].startswith("1970")
@@ -64,10 +68,19 @@ def test_the_agent_through_1970_and_steps_either_way(make_rig, broker, heard):
         flags_settle_on(["clock_doubtful"])
         rig.clear(kind)
         flags_settle_on([])
+
     records = list(heard.records)
     assert {round(r["discharge"] / 6, 1) for r in records if r["discharge"]} == {Q}
     last = records[-1]
     assert last["volume"] == pytest.approx(6 * Q * last["covered_seconds"] / 43560, rel=1e-3)
-    assert last["covered_seconds"] + last["uncovered_seconds"] < 240
-    steps = [b["covered_seconds"] - a["covered_seconds"] for a, b in pairwise(records)]
-    assert statistics.median(steps) == pytest.approx(0.05, abs=0.03)
+
+    # The totals follow the uptime, which never steps. The smallest step above is an hour.
+    for earlier, later in pairwise(records):
+        counted = counted_seconds(later) - counted_seconds(earlier)
+        assert counted == pytest.approx(later["uptime"] - earlier["uptime"], abs=1)
+    uptime = last["uptime"] - records[0]["uptime"]
+    assert counted_seconds(last) - counted_seconds(records[0]) == pytest.approx(uptime, abs=1)
+
+    # No step set off a burst of polls. A busy machine can only make them fewer.
+    polls = last["seq"] - records[0]["seq"]
+    assert polls <= uptime / content["station"]["poll_seconds"] + 3
