@@ -18,23 +18,26 @@ from pumpedge.station.settings import STAGES
 from pumpedge.text.times import format_time
 from pumpedge_tools.files.marks import FULL_ROW, INTERPOLATED, SOURCE_ESTIMATED, SPEED_HELD
 from pumpedge_tools.files.numbers import BLANK
+from pumpedge_tools.files.series.samples import Sample
+
+__all__ = ["Sample"]  # TRANSITIONAL
 
 ABSENT = -INFINITY
 
-Sample = tuple[float, list[float], int]
+Triple = tuple[float, list[float], int]
 
 
 class Held(list[float]):
     """A sample's values, at a time when no speed was logged."""
 
 
-def _tagged(number: int, series: Iterable[Sample]) -> Iterator[tuple[float, Sample, int]]:
+def _tagged(number: int, series: Iterable[Triple]) -> Iterator[tuple[float, Triple, int]]:
     return ((sample[0], sample, number) for sample in series)
 
 
-def merged(series: list[tuple[str, Iterable[Sample]]], inputs: list[str]) -> Iterator[Sample]:
+def merged(series: list[tuple[str, Iterable[Triple]]], inputs: list[str]) -> Iterator[Triple]:
     """Named series, each in order, as one. Samples of different series at one time are joined."""
-    held: Sample | None = None
+    held: Triple | None = None
     owners: list[int] = []
     tagged = [_tagged(number, samples) for number, (_, samples) in enumerate(series)]
     turns = {i: deque[int](maxlen=5) for i, name in enumerate(inputs) if name in STAGES}
@@ -111,13 +114,13 @@ class _Level:
 
 
 def aligned(
-    samples: Iterable[Sample],
+    samples: Iterable[Triple],
     inputs: list[str],
     plausible: dict[str, Callable[[float], bool]],
     max_gap: float,
     max_hold: float,
     logged: list[int],
-) -> Iterator[Sample]:
+) -> Iterator[Triple]:
     """The inputs named in `plausible` are interpolated. The others are speeds, and are held.
 
     `logged` are the places of those speeds that some file has.
@@ -127,7 +130,7 @@ def aligned(
         i: (-INFINITY, NAN, 0) for i, name in enumerate(inputs) if name not in plausible
     }
     pending: deque[list[Any]] = deque()
-    whole: Sample | None = None  # the last sample, if it needed nothing
+    whole: Triple | None = None  # the last sample, if it needed nothing
     for sample in samples:
         if not pending and isfinite(sum(sample[1])):
             whole = sample

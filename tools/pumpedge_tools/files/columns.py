@@ -79,7 +79,7 @@ class Columns:
         self.own = {name: text for (f, name), text in options.file_columns.items() if f in labels}
         elsewhere = {name for _, name in options.file_columns} & self.sources.keys()
         self.given = {n: text for n, text in self.given.items() if n not in elsewhere}
-        self.given |= options.columns | self.own
+        self.given |= {**options.columns, **self.own}
         self.asked = {*options.columns, *self.own, *elsewhere} - set(_OF_ANY_FILE)
         self.value_words = [*self._usual["value"], self.given.get("value", "value").lower()]
         for flag, names, known in (
@@ -176,7 +176,7 @@ class Columns:
             meter = self.sources.get(name)
             expected = (meter and meter["uom"]) or station["flow_uom"]
             return Conversion(self._scale(place, name, heading, expected, uom.FLOW))
-        shifts = self.options.shifts
+        shifts = self.options.datum_shifts
         shift = shifts.get(name, shifts.get(_kind(name), 0.0))
         if name == "head":
             return Conversion(
@@ -229,9 +229,9 @@ class Columns:
         """What a unit's speed is in, by its label or else by its design speed; and that speed."""
         name = self.speeds[0] if name == "speed" else name
         rating = in_force(self.settings["rating"], name[6:], INFINITY)
-        assert rating
         source = self.sources[name]
-        design, label = rating["design_speed"], source and source["uom"]
+        design = rating["design_speed"] if rating else UNKNOWN_DESIGN_SPEED
+        label = source and source["uom"]
         likely = "%" if design == 100 else "Hz" if design in (50, 60) else "rpm"
         return next((u for u in _SPEED_UOMS if u.lower() == str(label).lower()), likely), design
 
@@ -244,7 +244,7 @@ class Columns:
 
     def _speed(self, place: str, name: str, heading: Heading) -> Conversion:
         expected, design = self._speed_uom(name)
-        if design == UNKNOWN_DESIGN_SPEED:  # A first rating will be in whatever the file is in.
+        if design == UNKNOWN_DESIGN_SPEED:
             return Conversion()
         true = self._true_uom(place, name, heading, expected)
         if true != expected and (true != "%" or name == "speed"):
@@ -257,7 +257,7 @@ class Columns:
         datum, owner = own and (datum_in(own) or own), "the station"
         stages = list(stages)
         for place, name, heading in stages:
-            if heading.datum and not {name, "stage"} & self.options.shifts.keys():
+            if heading.datum and not {name, "stage"} & self.options.datum_shifts.keys():
                 if " or " in heading.datum:
                     raise UserError(
                         f"{place}: {heading.text!r} is on {heading.datum}; give --datum-shift "

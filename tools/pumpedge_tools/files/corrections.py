@@ -26,7 +26,7 @@ from pumpedge.station.schema import (
 )
 from pumpedge.station.settings import STAGES, Settings
 from pumpedge_tools.files import marks
-from pumpedge_tools.files.alignment import Sample
+from pumpedge_tools.files.alignment import Triple
 
 log = logging.getLogger(__name__)
 
@@ -91,8 +91,8 @@ def load_corrections(path: Path | None, settings: Settings) -> list[Correction]:
 
 
 def corrected(
-    samples: Iterator[Sample], corrections: list[Correction], inputs: list[str]
-) -> Iterator[Sample]:
+    samples: Iterator[Triple], corrections: list[Correction], inputs: list[str]
+) -> Iterator[Triple]:
     """Those that overlap apply in the file's order."""
     usable = [one for one in corrections if one.input in inputs]
     edges = sorted({edge for one in usable for edge in (one.start, one.end)})

@@ -103,7 +103,9 @@ class Export:
         options, settings = self._names.options, self._names.settings
         moment = Moments(options.zone_for(settings), lambda: None, options.date_order)
         sample = filter(None, (self._fields(cells) for _, cells in self._sheet.head[self._start :]))
-        mark = options.decimal or decimal_mark((row[2] for row in sample), self._sheet.separator)
+        mark = options.decimal_mark or decimal_mark(
+            (row[2] for row in sample), self._sheet.separator
+        )
         notes: Counter[str] = Counter()
         for line, cells in islice(self._sheet.rows(), self._start, None):
             place = f"{self.name}: line {line}"

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Literal
 
 from pumpedge.core.arrays import INFINITY, NAN
 from pumpedge.core.formulas import static_head
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 MAX_GAUGINGS = 20_000  # in one file
 _NO_VALUE = (-999, -9999, -99999)
 
+GaugingSource = Literal["gauging", "curve", "log"]
+
 
 @dataclass(frozen=True)
 class Gauging:
@@ -35,7 +38,8 @@ class Gauging:
     speeds: dict[str, float]
     stages: dict[StageName, float] = field(default_factory=dict)
     uncertainty: float | None = None  # one standard deviation, as a share of the discharge
-    source: str = "gauging"  # or "curve", a maker's, or "log", a row with a flow meter
+    source: GaugingSource = "gauging"  # or "curve", a maker's, or "log", a row with a flow meter
+    is_at_design_speed: bool = False
 
     @property
     def place(self) -> str:
@@ -46,7 +50,15 @@ class Gauging:
         return self.time.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00") if self.time else ""
 
     @property
-    def lacks(self) -> str | None:
+    def lacks(self) -> str | None:  # TRANSITIONAL
+        return self.first_missing
+
+    @property
+    def lacks_only_speeds(self) -> bool:
+        return "speed" in (self.first_missing or "")
+
+    @property
+    def first_missing(self) -> str | None:
         """What makes it unusable, if anything does."""
         values = [*self.stages.items(), ("head", self.head), ("discharge", self.discharge)]
         values += [(f"unit {unit}'s speed", speed) for unit, speed in self.speeds.items()]
@@ -157,6 +169,7 @@ class _Reader:
                 stages,
                 self._uncertainty(line, values, conversions["discharge"].scale),
                 "curve" if self._is_curve else "gauging",
+                self._is_curve,
             )
 
     def _speeds(self, line: int, values: dict[str, float], cells: list[str]) -> dict[str, float]:

@@ -160,7 +160,7 @@ class Layout:
                 return
         # It may be the zone of the rows, or only of the time at which the file was made.
         known = "zone" in self.columns or any(c.heading.zone for c in self.columns.values())
-        if (zone := zone_in(title)) and not (known or self._names.options.zone):
+        if (zone := zone_in(title)) and not (known or self._names.options.time_zone):
             log.warning(
                 "%s: its title names %s; if its times are in that, give --time-zone",
                 self.name,

@@ -16,7 +16,7 @@ from pumpedge.errors import UserError
 from pumpedge.messages.records import Part
 from pumpedge.station.settings import STAGES, Settings
 from pumpedge_tools.files import alignment
-from pumpedge_tools.files.alignment import ABSENT, Sample
+from pumpedge_tools.files.alignment import ABSENT, Triple
 from pumpedge_tools.files.columns import Columns, Conversion
 from pumpedge_tools.files.containers import File, files_in
 from pumpedge_tools.files.corrections import Correction, corrected
@@ -25,11 +25,12 @@ from pumpedge_tools.files.headings import Heading
 from pumpedge_tools.files.marks import SOURCE_ESTIMATED
 from pumpedge_tools.files.means import with_partial_intervals
 from pumpedge_tools.files.options import Options
-from pumpedge_tools.files.progress import with_progress
 from pumpedge_tools.files.recorded import Recorded, from_export, is_export, replay, with_gaps
-from pumpedge_tools.files.series import Series, TableReader, Unordered
+from pumpedge_tools.files.series.progress import with_progress
+from pumpedge_tools.files.series.samples import Sample
 from pumpedge_tools.files.sheets import sheets
 from pumpedge_tools.files.stacked import find_stack
+from pumpedge_tools.files.table_series import Series, TableReader, Unordered
 from pumpedge_tools.files.tables import Table, find_tables
 
 log = logging.getLogger(__name__)
@@ -160,7 +161,7 @@ class Logs:
     def _of_export(self, export: Export, name: str, key: str, heading: Heading) -> Series:
         scale, shift = self._conversion(export.name, name, heading)
 
-        def read() -> Iterator[Sample]:
+        def read() -> Iterator[Triple]:
             for time, value, estimated in export.values(key):
                 values = self._template | {name: value * scale + shift}
                 yield time, list(values.values()), SOURCE_ESTIMATED * estimated
@@ -188,11 +189,11 @@ class Logs:
         blank = NAN if exported else None
         return Series(table.name, TableReader(table, names, conversions, self._template, blank))
 
-    def _samples(self) -> Iterator[Sample]:
+    def _samples(self) -> Iterator[Triple]:
         replays = [replay(one, self.settings, self.inputs) for one in self._recorded]
         if self.is_recorded:
             return heapq.merge(*replays, key=itemgetter(0)) if len(replays) > 1 else replays[0]
-        series: list[tuple[str, Iterable[Sample]]] = [(s.name, s) for s in self._series]
+        series: list[tuple[str, Iterable[Triple]]] = [(s.name, s) for s in self._series]
         for one, samples in zip(self._recorded, replays, strict=True):
             series.append((one.name, with_gaps(samples)))
         joined = alignment.merged(series, self.inputs) if len(series) > 1 else series[0][1]
@@ -203,7 +204,7 @@ class Logs:
                 low, high = (source and source["range"]) or (-INFINITY, INFINITY)
                 levels[name] = partial(plausible, low=low, high=high)
         options = self.options
-        limits = options.max_gap, options.max_hold
+        limits = options.max_gap_seconds, options.max_hold_seconds
         return alignment.aligned(joined, self.inputs, levels, *limits, list(self._no_flow()))
 
     def _no_flow(self) -> dict[int, float]:
@@ -222,9 +223,12 @@ class Logs:
                 if not self.is_recorded:
                     rows = self.options.rows
                     samples = with_partial_intervals(self._files, samples, self._no_flow(), rows)
-                return work(self._not_empty(with_progress(samples, "reading")))
+                return work(
+                    Sample(t, v, m, getattr(v, "record", None), getattr(v, "shares", None))
+                    for t, v, m in self._not_empty(with_progress(samples, "reading"))
+                )
 
-    def _not_empty(self, samples: Iterator[Sample]) -> Iterator[Sample]:
+    def _not_empty(self, samples: Iterator[Triple]) -> Iterator[Triple]:
         first = next(samples, None)
         if first is None:
             raise UserError(f"{self._files}: there are no readings below the headings")

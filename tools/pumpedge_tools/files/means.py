@@ -8,7 +8,7 @@ from statistics import pstdev
 from typing import TypeVar
 
 from pumpedge_tools.files import marks
-from pumpedge_tools.files.alignment import Held, Sample
+from pumpedge_tools.files.alignment import Held, Triple
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +35,9 @@ def with_neighbours(rows: Iterable[T]) -> Iterator[tuple[T, list[T], list[T]]]:
             yield middle, near[0], near[1]
 
 
-def _intervals(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
+def _intervals(samples: Iterable[Triple]) -> Iterator[list[Triple]]:
     """Each row of speeds, with the samples that other series add before the next."""
-    interval: list[Sample] = []
+    interval: list[Triple] = []
     for sample in samples:
         if interval and (type(sample[1]) is not Held or len(interval) >= MOST_HELD):
             yield interval
@@ -54,7 +54,7 @@ def _at_edge(speed: float, sides: list[list[float]]) -> tuple[bool, float | None
     return True, next((s[0] for s in sides if len(s) == 2 and min(s) > rest), None)
 
 
-def _are_means(rows: list[Sample], places: list[int]) -> bool:
+def _are_means(rows: list[Triple], places: list[int]) -> bool:
     """Means catch nearly every run's ends part-way. So may idling, but always at one speed."""
     shares: dict[int, list[float]] = {i: [] for i in places}
     for (time, values, _), *sides in with_neighbours(own[0] for own in _intervals(rows)):
@@ -74,7 +74,7 @@ def _are_means(rows: list[Sample], places: list[int]) -> bool:
     return sum(pstdev(own) * len(own) for own in partial if own) / count > LEAST_SPREAD
 
 
-def _shared(samples: Iterable[Sample], no_flow: dict[int, float]) -> Iterator[Sample]:
+def _shared(samples: Iterable[Triple], no_flow: dict[int, float]) -> Iterator[Triple]:
     usual: dict[int, float] = {}  # the speed of each unit's last whole interval
     doubt = marks.DOUBTED | marks.mark("partial_interval")
     for interval, *sides in with_neighbours(_intervals(samples)):
@@ -99,8 +99,8 @@ def _shared(samples: Iterable[Sample], no_flow: dict[int, float]) -> Iterator[Sa
 
 
 def with_partial_intervals(
-    name: str, samples: Iterator[Sample], no_flow: dict[int, float], rows: str | None
-) -> Iterator[Sample]:
+    name: str, samples: Iterator[Triple], no_flow: dict[int, float], rows: str | None
+) -> Iterator[Triple]:
     """`no_flow` is by each speed's place. `rows` is means or instants, or None to judge by them."""
     if rows is None:
         first = list(islice(samples, SAMPLE_ROWS))

@@ -1,27 +1,7 @@
-"""A sign of life, on standard error, while a long file is read."""
+"""TRANSITIONAL: use `series.progress`."""
 
-import logging
-import time
-from collections.abc import Iterator
-from itertools import chain, islice
+import sys
 
-from pumpedge.text.times import format_time
-from pumpedge_tools.files.alignment import Sample
+from pumpedge_tools.files.series import progress
 
-log = logging.getLogger(__name__)
-
-EVERY_SECONDS = 2.0
-_BATCH = 256
-
-
-def with_progress(samples: Iterator[Sample], doing: str) -> Iterator[Sample]:
-    def batches() -> Iterator[list[Sample]]:
-        count, shown_at = 0, time.monotonic()
-        while batch := list(islice(samples, _BATCH)):
-            yield batch
-            count += len(batch)
-            if time.monotonic() - shown_at >= EVERY_SECONDS:
-                shown_at = time.monotonic()
-                log.info("%s: %s rows, at %s", doing, f"{count:,}", format_time(batch[-1][0])[:10])
-
-    return chain.from_iterable(batches())
+sys.modules[__name__] = progress

@@ -11,7 +11,7 @@ from pumpedge.errors import UserError
 from pumpedge.messages.records import Record, stage_quality
 from pumpedge.station.settings import STAGES, Settings
 from pumpedge_tools.files import marks
-from pumpedge_tools.files.alignment import Sample
+from pumpedge_tools.files.alignment import Triple
 from pumpedge_tools.files.numbers import BLANK
 from pumpedge_tools.files.tables import Table
 
@@ -82,7 +82,7 @@ def from_export(table: Table) -> Recorded:
     return Recorded(table.name, read)
 
 
-def replay(recorded: Recorded, settings: Settings, inputs: list[str]) -> Iterator[Sample]:
+def replay(recorded: Recorded, settings: Settings, inputs: list[str]) -> Iterator[Triple]:
     """Stages go back from elevations to readings, and meters to their own units."""
     length, ids = settings["station"]["length_uom"], {unit["id"] for unit in settings["unit"]}
     sizes = {name: elevation_scale(settings[name], length) for name in STAGES}
@@ -123,7 +123,7 @@ def _marks(record: Record) -> int:
     return mask
 
 
-def with_gaps(samples: Iterator[Sample]) -> Iterator[Sample]:
+def with_gaps(samples: Iterator[Triple]) -> Iterator[Triple]:
     """For merging with other files, where nothing must be held across a time of no measuring."""
     last = None
     for time, values, own in samples:

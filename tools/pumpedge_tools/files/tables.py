@@ -91,7 +91,7 @@ class Table(Layout):
         places = [column.position for name, column in self.columns.items() if name not in TEXT]
         rows = islice(self._body(), SAMPLE_ROWS)
         sample = (cells[i] for _, cells in rows for i in places if i < len(cells))
-        return self._names.options.decimal or decimal_mark(sample, self._sheet.separator)
+        return self._names.options.decimal_mark or decimal_mark(sample, self._sheet.separator)
 
     @cached_property
     def _time_names(self) -> list[str]:
@@ -109,7 +109,7 @@ class Table(Layout):
 
     def _time_text(self) -> Callable[[list[str]], str]:
         local = self._local_text()
-        if "zone" not in self.columns or self._names.options.zone:
+        if "zone" not in self.columns or self._names.options.time_zone:
             return local
         zone = self.columns["zone"].position
         return lambda cells: f"{local(cells)} {cells[zone]}".strip()
@@ -131,10 +131,10 @@ class Table(Layout):
     def _moments(self) -> Moments:
         settings, options = self._names.settings, self._names.options
         named = [self.columns[name].heading.zone for name in self._time_names]
-        if options.zone and any(named):
+        if options.time_zone and any(named):
             self.warn(f"--time-zone overrules the {next(filter(None, named))} in its heading")
         try:
-            zone = options.zone or next((zone_named(word) for word in named if word), None)
+            zone = options.time_zone or next((zone_named(word) for word in named if word), None)
         except ValueError:
             cause = f"the zone {next(filter(None, named))} is not known; give --time-zone"
             raise self.error(self.line, cause) from None

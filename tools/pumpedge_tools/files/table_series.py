@@ -12,12 +12,12 @@ from math import isfinite
 from pumpedge.core.arrays import NAN
 from pumpedge.core.flags import GOOD, MISSING
 from pumpedge.station.settings import STAGES
-from pumpedge_tools.files.alignment import ABSENT, Sample
+from pumpedge_tools.files.alignment import ABSENT, Triple
 from pumpedge_tools.files.codes import Meaning, code_columns, meaning_of
 from pumpedge_tools.files.columns import Columns, Conversion
 from pumpedge_tools.files.marks import FULL_ROW, SOURCE_ESTIMATED
 from pumpedge_tools.files.numbers import BLANK
-from pumpedge_tools.files.progress import with_progress
+from pumpedge_tools.files.series.progress import with_progress
 from pumpedge_tools.files.tables import SAMPLE_ROWS, Table
 
 log = logging.getLogger(__name__)
@@ -32,15 +32,15 @@ class Unordered(Exception):
 class Series:
     """Some inputs at their own times. `read` starts afresh."""
 
-    def __init__(self, name: str, read: Callable[[], Iterator[Sample]]) -> None:
+    def __init__(self, name: str, read: Callable[[], Iterator[Triple]]) -> None:
         self.name = name
         self._read = read
         self._unordered = False
 
-    def __iter__(self) -> Iterator[Sample]:
+    def __iter__(self) -> Iterator[Triple]:
         return self._sorted() if self._unordered else self._checked()
 
-    def _checked(self) -> Iterator[Sample]:
+    def _checked(self) -> Iterator[Triple]:
         # The file is closed until its first time comes, so that thousands can be merged.
         for first in list(islice(self._read(), 1)):
             latest = first[0]
@@ -55,7 +55,7 @@ class Series:
                 latest = sample[0]
                 yield sample
 
-    def _sorted(self) -> Iterator[Sample]:
+    def _sorted(self) -> Iterator[Triple]:
         # A nameless database lives in a temporary file, which keeps the sort out of memory.
         with contextlib.closing(sqlite3.connect("")) as spool:
             spool.execute("CREATE TABLE samples (time, cells, marks)")
@@ -115,7 +115,7 @@ class TableReader:
             )
         is_opc = any("192" in map(str.strip, columns[j][1]) for own in codes.values() for j in own)
         return [
-            (i, j, meaning_of(columns[j][0], names.options.codes, is_opc))
+            (i, j, meaning_of(columns[j][0], names.options.quality_codes, is_opc))
             for i, name in enumerate(self._own)
             for j in codes.get(table.columns[name].position, ())
         ]
@@ -141,7 +141,7 @@ class TableReader:
         values[:] = [blank if value == BLANK else value for value in values]
         return 0
 
-    def __call__(self) -> Iterator[Sample]:
+    def __call__(self) -> Iterator[Triple]:
         scales, places, codes = self._scales, self._places, self._codes
         seen: _Seen = defaultdict(Counter)
         ordinary = {BLANK}.union(*self._no_readings).isdisjoint

@@ -1,0 +1,1 @@
+"""From bytes to sheets, which are numbered rows of text cells."""

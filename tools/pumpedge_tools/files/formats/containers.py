@@ -1,0 +1,5 @@
+"""TRANSITIONAL: the module moves here."""
+
+from pumpedge_tools.files.containers import File as UnpackedFile
+
+__all__ = ["UnpackedFile"]
