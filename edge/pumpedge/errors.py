@@ -1,4 +1,4 @@
-"""The error that a user can mend."""
+"""The error that a user can mend, and the advice that goes with the usual ones."""
 
 import errno
 
@@ -8,6 +8,7 @@ class UserError(Exception):
 
 
 def missing_extra(extra: str, error: ModuleNotFoundError) -> str:
+    """Return the message for a module that is missing because an extra is not installed."""
     return (
         f"this needs the extra pumpedge[{extra}] ({error.name} is missing); "
         f"in a checkout, run: pip install '.[{extra}]'"
@@ -15,7 +16,7 @@ def missing_extra(extra: str, error: ModuleNotFoundError) -> str:
 
 
 def advice(error: OSError) -> str:
-    """The cure for a file that cannot be used, if there is a usual one."""
+    """Return the usual cure for a file that cannot be used. It is empty if there is none."""
     if isinstance(error, PermissionError):
         return "use sudo, or join the group that owns it: sudo adduser $USER pumpedge"
     if error.errno == errno.EROFS:

@@ -1,22 +1,11 @@
-"""The `settings` message: what a reader of the records needs to know about the station."""
+"""Makes the `settings` message, and compares it with an earlier one."""
 
-from typing import TypedDict
-
-from pumpedge.station.settings import Rating, Settings, StationTable
-
-
-class Description(TypedDict):
-    """It holds no addresses."""
-
-    config: str
-    station: StationTable
-    max_interval_seconds: float
-    units: list[str]
-    tailwater_datum: float
-    ratings: list[Rating]
+from pumpedge.messages.settings_message import SettingsMessage
+from pumpedge.station.settings import Settings
 
 
-def describe(settings: Settings) -> Description:
+def describe(settings: Settings) -> SettingsMessage:
+    """Return the `settings` message of a station."""
     return {
         "config": settings["config"],
         "station": settings["station"],
@@ -27,10 +16,20 @@ def describe(settings: Settings) -> Description:
     }
 
 
-def relabelled(before: Description | None, after: Description) -> str | None:
-    """What is wrong if a unit of measure has changed and the ratings have not."""
-    if before and before["ratings"] == after["ratings"]:
-        for key in ("flow_uom", "length_uom"):
-            if before["station"][key] != (label := after["station"][key]):
-                return f"{key} has changed to {label}, but the ratings are not converted"
+def relabelling_warning(before: SettingsMessage | None, after: SettingsMessage) -> str | None:
+    """Return a warning if a unit of measure has changed while the ratings have not.
+
+    A rating's coefficients are in the station's units, so they must be converted with them.
+    """
+    if not before or before["ratings"] != after["ratings"]:
+        return None
+
+    for key in ("flow_uom", "length_uom"):
+        new_uom = after["station"][key]
+        if new_uom != before["station"][key]:
+            return f"{key} has changed to {new_uom}, but the ratings are not converted"
     return None
+
+
+Description = SettingsMessage  # TRANSITIONAL
+relabelled = relabelling_warning  # TRANSITIONAL

@@ -1,23 +1,25 @@
-"""A record: its keys, its JSON, and the questions that its readers ask of it."""
+"""The types of a record and of its parts. None always means unknown."""
 
-import json
 from typing import NotRequired, TypedDict
 
-from pumpedge.station.settings import StageName
-
-ALARMS = ("excess_head", "slug_release", "meter_disagrees")
-
-to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+from pumpedge.messages.encoding import parse_record as parse_record  # TRANSITIONAL
+from pumpedge.messages.encoding import to_json as to_json  # TRANSITIONAL
+from pumpedge.messages.interpretation import ALARMS as ALARMS  # TRANSITIONAL
+from pumpedge.messages.interpretation import is_pumping as is_pumping  # TRANSITIONAL
+from pumpedge.messages.interpretation import stage_quality as stage_quality  # TRANSITIONAL
+from pumpedge.messages.interpretation import stale_after as stale_after  # TRANSITIONAL
 
 
 class Uom(TypedDict):
+    """The units of measure of a record's values."""
+
     length: str
     flow: str
     volume: str
 
 
-class Part(TypedDict):
-    """What the station and each of its units have alike."""
+class DischargeFigures(TypedDict):
+    """The keys that a record has both for the whole station and for each of its units."""
 
     discharge: float | None
     volume: float
@@ -26,19 +28,25 @@ class Part(TypedDict):
     uncertainty_percent: NotRequired[float]
 
 
-class UnitRecord(Part):
+class UnitRecord(DischargeFigures):
+    """One unit's part of a record."""
+
     speed: float | None
     run_seconds: int
     metered_discharge: NotRequired[float | None]
 
 
-class Clearing(TypedDict):
+class AirClearing(TypedDict):
+    """The flow that sweeps air out of a force main, and how long ago it was last reached."""
+
     velocity: float
     discharge: float
     seconds_since: int | None
 
 
-class MainRecord(TypedDict):
+class ForceMainRecord(TypedDict):
+    """The force main's part of a record. docs/force-mains.md explains each key."""
+
     driving_head: float | None
     clean_head: float | None
     excess_head: float | None
@@ -46,11 +54,11 @@ class MainRecord(TypedDict):
     effective_area_percent: float | None
     equivalent_c: float | None
     flow_source: str
-    bucur: NotRequired[Clearing]
-    pothof_clemens: NotRequired[Clearing]
+    bucur: NotRequired[AirClearing]
+    pothof_clemens: NotRequired[AirClearing]
 
 
-class Measurement(Part):
+class Measurement(DischargeFigures):
     """One poll, as the core gives it."""
 
     v: int
@@ -67,8 +75,9 @@ class Measurement(Part):
     samples: NotRequired[int]
     volume_since_sample: NotRequired[float]
     metered_discharge: NotRequired[float | None]
-    force_main: NotRequired[MainRecord]
-    boot: NotRequired[str]  # These two are the agent's.
+    force_main: NotRequired[ForceMainRecord]
+    # The agent adds these two.
+    boot: NotRequired[str]
     uptime: NotRequired[float]
 
 
@@ -80,34 +89,6 @@ class Record(Measurement):
     time: str
 
 
-def parse_record(payload: str) -> Record:
-    """For text from a journal, or text that the collector has checked."""
-    record: Record = json.loads(payload)
-    return record
-
-
-def is_pumping(unit: UnitRecord) -> bool | None:
-    """Whether a unit is above its no-flow speed. None when its speed is unknown."""
-    if unit["discharge"] is None:
-        return None if unit["speed"] is None else True
-    return bool(unit["discharge"]) or "shut_off" in unit.get("flags", ())
-
-
-def stage_quality(record: Measurement, *stages: StageName) -> str:
-    """The worst of these stages'. The record's own quality is that of its discharge."""
-    if any(record[stage] is None for stage in stages):
-        return "missing"
-    if "head_implausible" in record["flags"]:
-        return "estimated"
-    for stage in stages:
-        held, disagree, stuck, backup = (
-            f"{stage}_{flag}" in record["flags"] for flag in ("held", "disagree", "stuck", "backup")
-        )
-        if held or disagree or (stuck and (not backup or record["quality"] == "estimated")):
-            return "estimated"
-    return "good"
-
-
-def stale_after(poll_seconds: float, max_interval_seconds: float) -> float:
-    """The age, in seconds, past which a newer record is overdue."""
-    return 2 * max(poll_seconds, max_interval_seconds) + 10
+Part = DischargeFigures  # TRANSITIONAL
+Clearing = AirClearing  # TRANSITIONAL
+MainRecord = ForceMainRecord  # TRANSITIONAL

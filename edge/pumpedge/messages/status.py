@@ -1,17 +1,19 @@
-"""The `status` and `lost` messages, and the health that `pumpedge status` reads."""
+"""The types of the `status` and `lost` messages, and of what `pumpedge status` reads."""
 
 from typing import TypedDict
 
 
-class Held(TypedDict):
-    """A range of one stream's records."""
+class RecordRange(TypedDict):
+    """The records of one stream whose `seq` runs from `first` to `last`, both included."""
 
     stream: str
     first: int
     last: int
 
 
-class Condition(TypedDict):
+class AgentCondition(TypedDict):
+    """How the agent is faring. The `status` message and the health report both have these keys."""
+
     backlog: int
     dropped: int
     journal: str
@@ -21,8 +23,17 @@ class Condition(TypedDict):
     devices: dict[str, str]
 
 
-class Clocks(TypedDict):
-    """The answer to a ping."""
+class Status(RecordRange, AgentCondition):
+    """The `status` message. Its range is what the journal holds of the present stream."""
+
+    boot: str
+    online: bool
+    version: str
+    earlier: list[RecordRange]  # what it holds of earlier streams
+
+
+class ClockReport(TypedDict):
+    """What the gateway's clocks showed when a ping arrived."""
 
     ping: str
     uptime: float
@@ -30,21 +41,23 @@ class Clocks(TypedDict):
     doubtful: bool
 
 
-class Status(Held, Condition):
-    boot: str
-    online: bool
-    version: str
-    earlier: list[Held]
+class PingReply(Status):
+    """The `status` message that answers a ping."""
+
+    clock: ClockReport
 
 
-class Health(Condition):
+class HealthReport(AgentCondition):
+    """What a running agent tells the commands on its own machine."""
+
     uplinks: dict[str, str]
     pid: int
-    reloads: int  # those that were asked for
-    reload: str  # ok, or why the last was refused
+    reloads: int  # how many have been asked for
+    reload: str  # "ok", or why the last one was refused
 
 
-class Answer(Status):
-    """To a ping."""
-
-    clock: Clocks
+Held = RecordRange  # TRANSITIONAL
+Condition = AgentCondition  # TRANSITIONAL
+Clocks = ClockReport  # TRANSITIONAL
+Health = HealthReport  # TRANSITIONAL
+Answer = PingReply  # TRANSITIONAL

@@ -1,1 +1,1 @@
-"""Addresses, times, options and tables, as people write and read them."""
+"""Text as people write and read it: `addresses`, `times`, `tables` and command-line `arguments`."""

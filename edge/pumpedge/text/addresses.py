@@ -3,8 +3,11 @@
 import re
 from typing import NamedTuple
 
-_NAME = r"([\w-]{1,63}\.)*[\w-]{1,63}\.?"
+_HOST_NAME = r"([\w-]{1,63}\.)*[\w-]{1,63}\.?"
 _IPV6 = r"[0-9a-fA-F]*:[0-9a-fA-F]*:[0-9a-fA-F:.]*"
+_HOST_AND_PORT = r"(?:\[(?P<bracketed>.+)\]|(?P<bare>[^:]+))(?::(?P<port>\d{1,5}))?"
+
+HIGHEST_PORT = 65535
 
 
 class Address(NamedTuple):
@@ -12,19 +15,29 @@ class Address(NamedTuple):
     port: int
 
     def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        is_ipv6 = ":" in self.host
+        if is_ipv6:
+            return f"[{self.host}]:{self.port}"
+        return f"{self.host}:{self.port}"
 
 
 def check_host(host: str) -> str:
-    """Raises ValueError."""
-    if not re.fullmatch(f"{_NAME}|{_IPV6}", host):
+    """Return `host` if it is a host name or an IP address, and otherwise raise ValueError."""
+    if not re.fullmatch(f"{_HOST_NAME}|{_IPV6}", host):
         raise ValueError("must be a bare host name or address, with no scheme, user or port")
     return host
 
 
 def split_address(text: str, default_port: int) -> Address:
-    """From HOST, HOST:PORT or [IPV6]:PORT. Raises ValueError."""
-    match = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::(\d{1,5}))?", text)
-    if not match or not 1 <= int(match[3] or default_port) <= 65535:
-        raise ValueError("must be HOST or HOST:PORT")
-    return Address(check_host(match[1] or match[2]), int(match[3] or default_port))
+    """Parse HOST, HOST:PORT or [IPV6]:PORT. Anything else raises ValueError."""
+    malformed = "must be HOST or HOST:PORT"
+    match = re.fullmatch(_HOST_AND_PORT, text)
+    if not match:
+        raise ValueError(malformed)
+
+    port = int(match["port"] or default_port)
+    if not 1 <= port <= HIGHEST_PORT:
+        raise ValueError(malformed)
+
+    host = check_host(match["bracketed"] or match["bare"])
+    return Address(host, port)

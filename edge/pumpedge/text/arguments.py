@@ -1,4 +1,4 @@
-"""Command-line arguments that several commands take."""
+"""The command-line arguments that several commands take, and argparse types for their values."""
 
 import argparse
 import contextlib
@@ -6,7 +6,10 @@ from collections.abc import Callable
 from datetime import date, tzinfo
 
 from pumpedge.text.addresses import Address, split_address
-from pumpedge.text.times import parse_zone
+from pumpedge.text.times import parse_date, parse_zone
+
+_MQTT_PORT = 1883
+_LARGEST_NUMBER = 1e12
 
 
 def add_station(parser: argparse.ArgumentParser) -> None:
@@ -18,17 +21,16 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def positive_number(text: str) -> float:
-    """An argparse type."""
-    try:
-        if 0 < float(text) < 1e12:
-            return float(text)
-    except ValueError:
-        pass
+    """Parse a finite number above 0."""
+    with contextlib.suppress(ValueError):
+        number = float(text)
+        if 0 < number < _LARGEST_NUMBER:
+            return number
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
 
 
 def whole_number(most: int) -> Callable[[str], int]:
-    """Makes an argparse type."""
+    """Return an argparse type that accepts the whole numbers from 0 to `most`."""
 
     def count(text: str) -> int:
         if not text.isdigit() or int(text) > most:
@@ -39,23 +41,23 @@ def whole_number(most: int) -> Callable[[str], int]:
 
 
 def broker_address(text: str) -> Address:
-    """An argparse type."""
+    """Parse HOST or HOST:PORT. The default port is MQTT's."""
     try:
-        return split_address(text, 1883)
+        return split_address(text, _MQTT_PORT)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def iso_date(text: str) -> date:
-    """An argparse type."""
-    with contextlib.suppress(ValueError):
-        if 1800 <= (day := date.fromisoformat(text)).year <= 9000:
-            return day
-    raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2004-03-01")
+    """Parse a date such as 2004-03-01."""
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def time_zone(text: str) -> tzinfo:
-    """An argparse type."""
+    """Parse an offset such as -05:00, or a zone's name such as America/New_York."""
     try:
         return parse_zone(text.strip())
     except ValueError as error:
