@@ -1,30 +1,53 @@
 """From Modbus registers to a reading."""
 
 import struct
+from math import isfinite
 
-from .arrays import INFINITY, NAN
+from .arrays import NAN
 from .hints import Registers
 
-# Each type has a struct format and a number of registers.
-TYPES = {
-    "uint16": (">H", 1),
-    "int16": (">h", 1),
-    "uint32": (">I", 2),
-    "int32": (">i", 2),
-    "float32": (">f", 2),
-    "float64": (">d", 4),
-    "bcd16": (">H", 1),
-    "bcd32": (">I", 2),
+# How a type's bits stand for a number.
+UNSIGNED = "unsigned"
+SIGNED = "signed"
+FLOAT = "float"
+BCD = "bcd"
+
+
+class RegisterType:
+    """A number's `encoding`, its `layout` for `struct`, and the `count` of its registers."""
+
+    def __init__(self, encoding: str, layout: str, count: int) -> None:
+        self.encoding = encoding
+        self.layout = layout
+        self.count = count
+
+
+REGISTER_TYPES = {
+    "uint16": RegisterType(UNSIGNED, ">H", 1),
+    "int16": RegisterType(SIGNED, ">h", 1),
+    "uint32": RegisterType(UNSIGNED, ">I", 2),
+    "int32": RegisterType(SIGNED, ">i", 2),
+    "float32": RegisterType(FLOAT, ">f", 2),
+    "float64": RegisterType(FLOAT, ">d", 4),
+    "bcd16": RegisterType(BCD, ">H", 1),
+    "bcd32": RegisterType(BCD, ">I", 2),
 }
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
-FAULT_BELOW, FAULT_ABOVE = 3.6, 21.0  # mA, by NAMUR NE 43
+
+# A 4–20 mA loop, with the currents that signal a fault by NAMUR NE 43.
+ZERO_MA = 4
+SPAN_MA = 16
+FAULT_BELOW_MA = 3.6
+FAULT_ABOVE_MA = 21.0
+FLOAT_ROUNDING_MA = 1e-5
 
 
 def reorder(data: bytes, order: str) -> bytes:
-    """Between a device's byte order and big-endian. Each order is its own inverse."""
+    """Convert between a device's byte order and big-endian. Each order is its own inverse."""
     if order == "ABCD":
         return data
-    words = [data[i : i + 2] for i in range(0, len(data), 2)]
+
+    words = [data[start : start + 2] for start in range(0, len(data), 2)]
     if order in ("CDAB", "DCBA"):
         words.reverse()
     if order in ("BADC", "DCBA"):
@@ -32,37 +55,49 @@ def reorder(data: bytes, order: str) -> bytes:
     return b"".join(words)
 
 
-def number(source: Registers, data: bytes) -> float:
-    """What an input's registers hold, given as the bytes on the wire. NaN if it is no number."""
-    kind = source["type"]
-    value: float = struct.unpack(TYPES[kind][0], reorder(data, source["order"]))[0]
-    if kind[0] == "b":
-        digits = hex(int(value))[2:]
-        return int(digits) if digits.isdigit() else NAN
-    return value
+def raw_value(source: Registers, data: bytes) -> float:
+    """Return the unscaled number in the bytes from the wire, or NaN if they hold none."""
+    register_type = REGISTER_TYPES[source["type"]]
+    value: float = struct.unpack(register_type.layout, reorder(data, source["order"]))[0]
+    if register_type.encoding != BCD:
+        return value
+
+    digits = f"{value:x}"
+    return int(digits) if digits.isdigit() else NAN
 
 
 def loop_failed(source: Registers, value: float) -> bool:
-    """Whether a register's value stands for a current that signals a fault."""
-    if not (loop := source.get("loop")):
+    """Return whether a raw value stands for a loop current that signals a fault."""
+    loop = source.get("loop")
+    if not loop:
         return False
-    low, high = loop["counts"]
-    current = 4 + 16 * (value - low) / (high - low)
+
+    low_count, high_count = loop["counts"]
+    current = ZERO_MA + SPAN_MA * (value - low_count) / (high_count - low_count)
+
     # A transmitter's 3.6 mA may be rounded to a count on the wrong side of the limit.
-    margin = 1e-5 if source["type"][0] == "f" else 8 / abs(high - low)
-    return current <= FAULT_BELOW + margin or current >= FAULT_ABOVE - margin
+    if REGISTER_TYPES[source["type"]].encoding == FLOAT:
+        margin = FLOAT_ROUNDING_MA
+    else:
+        margin = SPAN_MA / abs(high_count - low_count) / 2
+    return current <= FAULT_BELOW_MA + margin or current >= FAULT_ABOVE_MA - margin
 
 
 def decode(source: Registers, data: bytes, power: int = 0) -> float | None:
-    """The reading in an input's registers. `power` is that of ten, from `scale_from`.
+    """Return the reading in an input's registers. `power` is that of ten, from `scale_from`.
 
     None means that the device said "no value": an `invalid` code, a failed loop, NaN or infinity.
     """
-    value = number(source, data)
-    if value in source["invalid"] or not -INFINITY < value < INFINITY or loop_failed(source, value):
+    value = raw_value(source, data)
+    if value in source["invalid"] or not isfinite(value) or loop_failed(source, value):
         return None
+
     if source["bit"] is not None:
-        value = int(value) >> source["bit"] & 1
+        value = (int(value) >> source["bit"]) & 1
     if power:
         value *= 10.0**power
     return value * source["scale"] + source["offset"]
+
+
+TYPES = {name: (t.layout, t.count) for name, t in REGISTER_TYPES.items()}  # TRANSITIONAL
+number = raw_value  # TRANSITIONAL

@@ -10,32 +10,49 @@ from pumpedge.station.consistency import settings_from
 from pumpedge.station.schema import BadSetting
 from pumpedge.station.settings import Document, Settings
 
-MAX_BYTES = 1 << 20
-SETTINGS, STATE = Path("/etc/pumpedge"), Path("/var/lib/pumpedge")  # the service's folders
+MAX_BYTES = 1024 * 1024
+
+# The folders of the systemd service. It may write only in the second.
+SERVICE_SETTINGS_FOLDER = Path("/etc/pumpedge")
+SERVICE_STATE_FOLDER = Path("/var/lib/pumpedge")
+SETTINGS = SERVICE_SETTINGS_FOLDER  # TRANSITIONAL
+STATE = SERVICE_STATE_FOLDER  # TRANSITIONAL
 
 
 class StationFile(NamedTuple):
+    """A station's checked settings, and the file that they came from."""
+
     path: Path
     folder: Path  # Relative paths start here. For a shipped station it is the working directory.
     settings: Settings
-    edited_at: float
+    edited_at: float  # seconds since 1970
 
     @property
     def journal(self) -> Path:
-        """The service cannot write beside its station file, so its journal is kept apart."""
+        """The journal's path. It is beside the file, except that the service cannot write there."""
         name = self.settings["record"]["journal"]
-        beside = (self.folder / name).resolve()
-        return STATE / name if self.is_the_services and not beside.exists() else beside
+        beside_the_file = (self.folder / name).resolve()
+        if self.belongs_to_service and not beside_the_file.exists():
+            return SERVICE_STATE_FOLDER / name
+        return beside_the_file
 
     @property
-    def is_the_services(self) -> bool:
-        return self.folder.resolve() == SETTINGS
+    def belongs_to_service(self) -> bool:
+        return self.folder.resolve() in (SERVICE_SETTINGS_FOLDER, SETTINGS)  # TRANSITIONAL: ==
+
+    @property
+    def is_the_services(self) -> bool:  # TRANSITIONAL
+        return self.belongs_to_service
 
 
 def config_folder() -> Path:
-    """Where the shipped files are: in the checkout for an editable install, else in the package."""
+    """Return the folder of the shipped files, which an editable install has in its checkout."""
     package = Path(__file__).resolve().parents[1]
-    return package / "config" if (package / "config").is_dir() else package.parents[1] / "config"
+    if (package / "config").is_dir():
+        return package / "config"
+
+    checkout = package.parents[1]
+    return checkout / "config"
 
 
 def shipped_names() -> list[str]:
@@ -43,6 +60,7 @@ def shipped_names() -> list[str]:
 
 
 def shipped_path(name: str) -> Path:
+    """Return the file of the shipped station that has this name, in any letter case."""
     for shipped in shipped_names():
         if shipped.lower() == name.lower():
             return config_folder() / f"{shipped}.toml"
@@ -52,37 +70,47 @@ def shipped_path(name: str) -> Path:
 
 
 def load(station: str | Path, *, desk: bool = False, rated: bool = True) -> StationFile:
-    """Read and check a station file. A file of that name wins over a shipped station."""
+    """Read and check a station file. A file of that name wins over a shipped station.
+
+    `desk` and `rated` are as for `settings_from`. Any mistake raises UserError.
+    """
     path = Path(station)
     try:
-        folder = path.absolute().parent
-        if not path.exists() or path.is_dir():
-            path, folder = shipped_path(str(station)), Path.cwd()
+        if path.exists() and not path.is_dir():
+            folder = path.absolute().parent
+        else:
+            folder = Path.cwd()
+            path = shipped_path(str(station))
         settings = settings_from(read_document(path), desk=desk, rated=rated)
-        return StationFile(path, folder, settings, path.stat().st_mtime)
+        return StationFile(path, folder, settings, edited_at=path.stat().st_mtime)
     except OSError as error:
-        raise UserError(f"{path}: {error.strerror}; {advice(error)}".removesuffix("; ")) from None
+        message = f"{path}: {error.strerror}"
+        if cure := advice(error):
+            message += f"; {cure}"
+        raise UserError(message) from None
     except BadSetting as error:
         raise UserError(f"{path}: {error}") from None
 
 
 def read_text(path: Path) -> str:
-    """However a Windows editor saved it."""
+    """Read a small text file, in UTF-8 or as a Windows editor saves it, with a byte-order mark."""
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise UserError(f"{path}: larger than 1 MiB, the limit for such a file")
+
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if wide else "utf-8-sig")
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise UserError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
+    """Parse a TOML file, whichever line endings it has. Its keys are not checked."""
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise UserError(f"{path}: not valid TOML: {error}") from None

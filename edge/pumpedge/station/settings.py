@@ -42,7 +42,9 @@ class Bus(TypedDict):
     keep_connection: bool
 
 
-class Loop(TypedDict):
+class CurrentLoop(TypedDict):
+    """A 4–20 mA loop: the register's `counts` at those two currents, and the reading at each."""
+
     counts: list[float]
     span: list[float]
 
@@ -50,7 +52,7 @@ class Loop(TypedDict):
 class Registers(TypedDict):
     """Where a number is on a bus, and how it decodes."""
 
-    bus: str
+    bus: str  # empty for an input that is on no bus: ask `wiring.is_wired`
     device: int
     address: int
     table: str
@@ -60,14 +62,18 @@ class Registers(TypedDict):
     scale: float
     offset: float
     invalid: list[float]
-    loop: Loop | None
+    loop: CurrentLoop | None
 
 
-class Valid(Registers):
+class ValidTable(Registers):
+    """A register that must show one of `values` for its input's reading to count."""
+
     values: list[float]
 
 
 class Heartbeat(Registers):
+    """A register that must change within `seconds` for its device's readings to count."""
+
     seconds: float
 
 
@@ -79,21 +85,25 @@ class DeviceTable(TypedDict):
     heartbeat: Heartbeat | None
 
 
-class Reading(Registers):
-    """What all of the core's inputs have alike."""
+class _AnyInput(Registers):
+    """The keys that have the same type in every kind of input."""
 
     datum: float
     column: str | None
-    valid: Valid | None
+    valid: ValidTable | None
     scale_from: Registers | None
 
 
-class Speed(Reading):
+class InputTable(_AnyInput):
+    """An input with no keys of its own, such as a unit's `speed` or `running`."""
+
     range: list[float] | None
     uom: str | None
 
 
-class SensorTable(Reading):
+class SensorTable(_AnyInput):
+    """A sensor of a stage. Its `range` and its `uom` are always filled in."""
+
     range: list[float]
     uom: str
     max_jump: float | None
@@ -101,23 +111,27 @@ class SensorTable(Reading):
 
 
 class StageTable(SensorTable):
+    """Headwater or tailwater: its main sensor, and what stands in for that."""
+
     hold_seconds: float
     backup: SensorTable | None
     max_disagreement: float
     constant: float | None
 
 
-class MeterTable(Reading):
+class MeterTable(_AnyInput):
     range: list[float] | None
     uom: str
     max_disagreement_percent: float
     persistence_seconds: float
 
 
-Source = Speed | SensorTable | MeterTable
+Source = InputTable | SensorTable | MeterTable  # the table of any input
 
 
 class Reach(TypedDict):
+    """A length of force main that has one bore and one roughness."""
+
     length: float
     bore: float
     c: float
@@ -144,12 +158,14 @@ class Unit(TypedDict):
     id: str
     no_flow_speed: float
     in_service: bool
-    speed: Speed | None
-    running: Speed | None
+    speed: InputTable | None
+    running: InputTable | None
     meter: MeterTable | None
 
 
 class Rating(TypedDict):
+    """A rating of any case. Only the coefficients of its own case are present."""
+
     units: list[str]
     case: int
     design_speed: float
@@ -222,6 +238,8 @@ class ModbusServerTable(TypedDict):
 
 
 class Settings(TypedDict):
+    """A whole station file. `pumpedge check --json` prints this."""
+
     station: StationTable
     bus: dict[str, Bus]
     device: list[DeviceTable] | None
@@ -237,3 +255,7 @@ class Settings(TypedDict):
     sparkplug: Sparkplug | None
     modbus_server: ModbusServerTable | None
     config: str  # not a key: the fingerprint of those that bear on the numbers
+
+
+Speed = InputTable  # TRANSITIONAL
+Valid = ValidTable  # TRANSITIONAL

@@ -7,31 +7,41 @@ from typing import Any
 
 from pumpedge.station.settings import Document
 
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
-
-
-def _pairs(table: Document) -> list[str]:
-    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_pairs(value)) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, date):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False)
+_BARE_KEY = r"[A-Za-z0-9_-]+"
 
 
 def to_toml(document: Document) -> str:
-    """Keys whose value is None are left out."""
+    """Return a document as TOML, with inner tables inline. Keys that hold None are left out."""
     sections = []
     for name, content in document.items():
         if isinstance(content, list):
-            sections += [[f"[[{name}]]", *_pairs(table)] for table in content]
+            sections += [_section(f"[[{name}]]", table) for table in content]
         else:
-            sections.append([f"[{name}]", *_pairs(content)])
-    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
+            sections.append(_section(f"[{name}]", content))
+    return "\n\n".join(sections) + "\n"
+
+
+def _section(heading: str, table: Document) -> str:
+    return "\n".join([heading, *_assignments(table)])
+
+
+def _assignments(table: Document) -> list[str]:
+    return [
+        f"{_key_text(key)} = {_value_text(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _key_text(key: str) -> str:
+    return key if re.fullmatch(_BARE_KEY, key) else _value_text(key)
+
+
+def _value_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_assignments(value)) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value_text, value)) + "]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False)  # TOML writes the rest as JSON does.
