@@ -16,7 +16,8 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from pumpedge.errors import UserError
-from pumpedge.journal import Journal, mark
+from pumpedge.journal import boot
+from pumpedge.journal.journal import Journal
 from pumpedge.journal.store import PAGE_SIZE, Store, Unavailable
 from pumpedge.text.times import format_time
 from pumpedge_sim.loopback import wait_for
@@ -90,7 +91,7 @@ def test_a_power_cut_starts_a_new_stream_but_a_clean_reboot_does_not(path, start
     made = fill(journal, 5)
     cut = killed(path)
     journal.close()
-    monkeypatch.setattr(mark, "_boot_id", lambda: "another-boot")
+    monkeypatch.setattr(boot, "read_boot_id", lambda: "another-boot")
     assert identity(fill(start(path), 1)[0]) == (identity(made[0])[0], 6)
     after = start(cut)
     made += fill(after, 1)

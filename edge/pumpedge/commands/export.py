@@ -8,19 +8,12 @@ Examples:
 """
 
 import argparse
-import logging
 import sys
-from datetime import timedelta, tzinfo
 
 from pumpedge.errors import UserError
-from pumpedge.history import daily, records_csv
-from pumpedge.history.stored import Stored, write_days
+from pumpedge.history.export import export_days, export_records
+from pumpedge.history.opening import open_records
 from pumpedge.text.arguments import iso_date, time_zone
-from pumpedge.text.times import parse_zone
-from pumpedge_tools.centre.reading import FOR_EVER
-from pumpedge_tools.centre.stores import open_stored
-
-log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,27 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-zone", type=time_zone, help="for days (default: the station's)")
 
 
-def _zone(args: argparse.Namespace, stored: Stored) -> tzinfo:
-    if args.time_zone:
-        zone: tzinfo = args.time_zone
-        return zone
-    if stored.time_zone:
-        return parse_zone(stored.time_zone)
-    if args.daily or args.first or args.last:
-        log.warning("the station's time zone is unknown, so days are in UTC; see --time-zone")
-    return parse_zone("UTC")
-
-
 def main(args: argparse.Namespace) -> None:
     if args.first and args.last and args.first > args.last:
         raise UserError("--from is after --to")
-    stored = open_stored(args.source, args.station, as_recorded=args.as_recorded)
-    zone = _zone(args, stored)
-    if args.daily:
-        write_days(sys.stdout, stored, stored.days(args.first, args.last, zone))
-        return
-    start = daily.midnight(args.first, zone) if args.first else -FOR_EVER
-    end = daily.midnight(args.last + timedelta(1), zone) if args.last else FOR_EVER
-    sys.stdout.writelines(
-        records_csv.csv_lines(stored.records(start, end), stored.outline(start, end))
-    )
+
+    records = open_records(args.source, args.station, as_recorded=args.as_recorded)
+    export = export_days if args.daily else export_records
+    export(sys.stdout, records, args.first, args.last, args.time_zone)

@@ -1,16 +1,18 @@
-"""Days in a station's time zone, and their table. `flow`, `export` and the page all use this."""
+"""Days in a station's time zone, which may have 23 or 25 hours. Times are in seconds since 1970."""
 
-import csv
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import date, datetime, timedelta, tzinfo
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
-from pumpedge.core import uom
-from pumpedge.history.periods import Period, Point, Tally
+from pumpedge.history.periods import Period
+from pumpedge.history.snapshots import Snapshot
+from pumpedge.history.tally import Tally
 
-LATEST = 7e9  # the year 2191
+LATEST_TIME = 7e9  # in the year 2191
+
+_DATE_ALONE = re.compile(r"[\d-]{8,10}")
+_TIME_WANTED = "give a date or a time in 1970 to 2190, such as 2026-09-01 or 2026-09-01T06:00Z"
 
 
 class Day(NamedTuple):
@@ -19,88 +21,85 @@ class Day(NamedTuple):
 
 
 def midnight(day: date, zone: tzinfo) -> float:
+    """The time at which a day starts."""
     return datetime(day.year, day.month, day.day, tzinfo=zone).timestamp()
 
 
-def bound(text: str, zone: tzinfo, is_end: bool) -> float:
-    """Of a period. A date is a whole day, and a time with no offset is in `zone`."""
-    with suppress(ValueError, OverflowError):
-        when = datetime.fromisoformat(text)
-        when += timedelta(is_end and bool(re.fullmatch(r"[\d-]{8,10}", text)))
-        if 0 <= (seconds := when.replace(tzinfo=when.tzinfo or zone).timestamp()) < LATEST:
-            return seconds
-    raise ValueError(
-        "give a date or a time in 1970 to 2190, such as 2026-09-01 or 2026-09-01T06:00Z"
-    )
+def day_edges(day: date, zone: tzinfo) -> tuple[float, float]:
+    """The times at which a day starts and ends."""
+    return midnight(day, zone), midnight(day + timedelta(days=1), zone)
 
 
 def date_at(time: float, zone: tzinfo) -> date:
     return datetime.fromtimestamp(time, zone).date()
 
 
-def edges_of(day: date, zone: tzinfo) -> tuple[float, float]:
-    return midnight(day, zone), midnight(day + timedelta(1), zone)
+def dates_between(first: date, last: date) -> list[date]:
+    """Every date from `first` to `last`, with both of those."""
+    count = (last - first).days + 1
+    return [first + timedelta(days=offset) for offset in range(count)]
 
 
-def dates(first: date, last: date) -> list[date]:
-    return [first + timedelta(i) for i in range((last - first).days + 1)]
+def parse_period_start(text: str, zone: tzinfo) -> float:
+    """The time that a user gave, or the start of the day if it is a date. Raises ValueError."""
+    return _parse_time(text, zone, days_later=0)
 
 
-def trimmed(table: list[Day], last_time: float) -> list[Day]:
-    """A series that ends on the stroke of midnight has nothing to say of the next day."""
-    idle = len(table) > 1 and last_time == table[-1].period.start and not table[-1].period.covered
-    return table[:-1] if idle else table
+def parse_period_end(text: str, zone: tzinfo) -> float:
+    """The time that a user gave, or the end of the day if it is a date. Raises ValueError."""
+    days_later = 1 if _DATE_ALONE.fullmatch(text) else 0
+    return _parse_time(text, zone, days_later)
 
 
-def days(series: Iterable[Point], zone: tzinfo) -> list[Day]:
-    """Every day from the first point to the last. Each stream's points must be in order."""
-    tally, last_time = Tally(lambda time: edges_of(date_at(time, zone), zone)), 0.0
-    for point in series:
-        tally.add(point)
-        last_time = point.time
-    found = {date_at(period.start, zone): period for period in tally.periods()}
-    every = dates(min(found), max(found)) if found else []
-    return trimmed([Day(d, found.get(d) or Period(*edges_of(d, zone))) for d in every], last_time)
+def _parse_time(text: str, zone: tzinfo, days_later: int) -> float:
+    try:
+        when = datetime.fromisoformat(text) + timedelta(days=days_later)
+        if when.tzinfo is None:
+            when = when.replace(tzinfo=zone)
+        time = when.timestamp()
+    except (ValueError, OverflowError):
+        raise ValueError(_TIME_WANTED) from None
+
+    if not 0 <= time < LATEST_TIME:
+        raise ValueError(_TIME_WANTED)
+    return time
 
 
-def write_days(
-    output: TextIO, table: Iterable[Day], units: list[str], flow_uom: str, *, undated: bool = False
-) -> None:
-    """`discharge` is the mean over the covered time, and `coverage` its share of the day."""
-    volume_uom = uom.VOLUME_OF_FLOW[flow_uom]
+def tally_days(snapshots: Iterable[Snapshot], zone: tzinfo) -> list[Day]:
+    """Every day from the first snapshot to the last. Each stream's must come in order."""
+    tally = Tally(lambda time: day_edges(date_at(time, zone), zone))
+    last_time = 0.0
+    for snapshot in snapshots:
+        tally.add(snapshot)
+        last_time = snapshot.time
 
-    def cell(amount: float | None, per: float, digits: int) -> str:
-        known = amount is not None and amount == amount and per
-        return f"{amount / per:.{digits}f}" if known and amount is not None else ""
+    periods = {date_at(period.start, zone): period for period in tally.periods()}
+    if not periods:
+        return []
 
-    writer = csv.writer(output, lineterminator="\n")
-    names = ["date", "discharge", "volume", "coverage", "hours", "run_hours", "quality", "flags"]
-    kinds = ("discharge", "volume", "run_hours")
-    names += [*(f"{kind}_{unit}" for kind in kinds for unit in units), "uom"]
-    writer.writerow(names + ["undated_volume"] * undated)
-    for when, day in table:
-        as_flow = day.covered * uom.FLOW[flow_uom], uom.DIGITS[flow_uom]
-        as_volume = uom.VOLUME[volume_uom], uom.DIGITS[volume_uom]
-        # A unit that pumped while the station's sum was unknown has no mean over the same time.
-        alike = abs(sum(day.unit_volume.values()) - day.volume) <= 1e-4 * day.volume + 1
-        seen = day.covered or any(day.run_seconds.values())
-        volumes = [day.unit_volume.get(unit) if seen else None for unit in units]
-        volumes = [volume if volume or day.covered else None for volume in volumes]
-        runs = [day.run_seconds.get(unit) if seen else None for unit in units]
-        writer.writerow(
-            [
-                when,
-                cell(day.volume, *as_flow),
-                cell(day.volume if day.covered else None, *as_volume),
-                f"{day.coverage:.4f}",
-                f"{(day.end - day.start) / 3600:g}",
-                cell(sum(day.run_seconds.values()) if seen else None, 3600, 3),
-                day.quality,
-                " ".join(sorted(day.flags | day.doubts)),
-                *(cell(volume if alike else None, *as_flow) for volume in volumes),
-                *(cell(volume, *as_volume) for volume in volumes),
-                *(cell(run, 3600, 3) for run in runs),
-                f"{flow_uom} {volume_uom}",
-                *[cell(day.undated or None, *as_volume)] * undated,
-            ]
-        )
+    days = []
+    for day in dates_between(min(periods), max(periods)):
+        period = periods.get(day) or Period(*day_edges(day, zone))
+        days.append(Day(day, period))
+    return without_idle_last_day(days, last_time)
+
+
+def without_idle_last_day(days: list[Day], last_time: float) -> list[Day]:
+    """Drop the last day if the records end at the very midnight with which it starts."""
+    if len(days) < 2:
+        return days
+    last_day = days[-1].period
+    if last_time == last_day.start and not last_day.covered_seconds:
+        return days[:-1]
+    return days
+
+
+# TRANSITIONAL
+LATEST = LATEST_TIME
+edges_of = day_edges
+dates = dates_between
+trimmed = without_idle_last_day
+
+
+def bound(text: str, zone: tzinfo, is_end: bool) -> float:  # TRANSITIONAL
+    return parse_period_end(text, zone) if is_end else parse_period_start(text, zone)

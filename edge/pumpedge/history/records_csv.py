@@ -1,37 +1,61 @@
-"""Records as CSV, one row each. An unknown value is an empty cell."""
+"""Records as CSV, one row each, with every figure as it was recorded.
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+An unknown value is an empty cell. No cell needs quoting or can start a formula, since ids, streams
+and flags are plain words.
+"""
 
-from pumpedge.core.force_main import FIGURES
-from pumpedge.history.stored import UNIT_METER, Outline
+from collections.abc import Iterable, Iterator, Mapping
+
+from pumpedge.history import columns
+from pumpedge.history.outline import Outline
 from pumpedge.messages.records import Record
 
-COLUMNS = ("time", "headwater", "tailwater", "head", "discharge", "volume", "quality", "flags")
-_MORE = ("discharge_partial", "covered_seconds", "stream", "seq", "config")
-_OPTIONAL = ("uncertainty_percent", "samples", "metered_discharge")
-_PER_UNIT = ("discharge", "speed", "volume", "quality")
 
+class _Layout:
+    """The columns that an outline calls for: the station's first ones, the units', and the rest."""
 
-def optional_columns(keys: Container[str]) -> list[str]:
-    """Those that only some stations have, from the keys of their records."""
-    main = list(FIGURES) * ("force_main" in keys)
-    return [key for key in _OPTIONAL if key in keys] + main
+    def __init__(self, outline: Outline) -> None:
+        self._units = outline.units
+
+        self._unit_keys = list(columns.UNIT_KEYS)
+        for value in columns.OPTIONAL_UNIT_VALUES:
+            if value.key in outline.unit_keys:
+                self._unit_keys.append(value.key)
+
+        self._details = list(columns.DETAIL_COLUMNS)
+        self._details += [key for key in columns.OPTIONAL_COLUMNS if key in outline.station_keys]
+
+        self._force_main_keys: list[str] = []
+        if "force_main" in outline.station_keys:
+            self._force_main_keys += columns.FORCE_MAIN_COLUMNS
+
+    def headings(self) -> list[str]:
+        headings = list(columns.FIRST_COLUMNS)
+        for key in self._unit_keys:
+            headings += [columns.export_heading(key, unit) for unit in self._units]
+        return [*headings, *self._details, *self._force_main_keys, *columns.LAST_COLUMNS]
+
+    def cells(self, record: Record) -> list[object]:
+        """A record's value for each heading, or None where it has none."""
+        station: dict[str, object] = dict(record)
+        station["flags"] = " ".join(record["flags"])
+        station["uom"] = "{length} {flow} {volume}".format_map(record["uom"])
+        force_main: Mapping[str, object] = record.get("force_main", {})
+        units: list[Mapping[str, object]] = [record["units"].get(unit, {}) for unit in self._units]
+
+        cells = [station.get(key) for key in columns.FIRST_COLUMNS]
+        for key in self._unit_keys:
+            cells += [unit.get(key) for unit in units]
+        cells += [station.get(key) for key in self._details]
+        cells += [force_main.get(key) for key in self._force_main_keys]
+        cells += [station.get(key) for key in columns.LAST_COLUMNS]
+        return cells
 
 
 def csv_lines(records: Iterable[Record], outline: Outline) -> Iterator[str]:
-    """No cell needs quoting or can start a formula: ids, streams and flags are plain words."""
-    keys = [*_PER_UNIT, *["metered_discharge"] * (UNIT_METER in outline.keys)]
-    per_unit = [(key, unit) for key in keys for unit in outline.units]
-    more = [*_MORE, *optional_columns(outline.keys)]
-    of_units = [f"{key}_{unit}" for key, unit in per_unit]
-    yield ",".join([*COLUMNS, *of_units, *more, "uom", "gateway_time"]) + "\n"
+    """The line of headings, and then a line for each record."""
+    layout = _Layout(outline)
+    yield ",".join(layout.headings()) + "\n"
     for record in records:
-        cells = [record.get(key) for key in COLUMNS[:-1]]
-        cells.append(" ".join(record["flags"]))
-        units = record["units"]
-        cells += [units[unit].get(key) if unit in units else None for key, unit in per_unit]
-        main: Mapping[str, object] = record.get("force_main", {})
-        cells += [main.get(key) if key in FIGURES else record.get(key) for key in more]
-        cells.append("{length} {flow} {volume}".format_map(record["uom"]))
-        cells.append(record.get("gateway_time"))
-        yield ",".join(["" if cell is None else str(cell) for cell in cells]) + "\n"
+        texts = ["" if cell is None else str(cell) for cell in layout.cells(record)]
+        yield ",".join(texts) + "\n"

@@ -3,13 +3,11 @@
 Invariant: a record reaches the uplinks only after its commit, or after the commit has failed. Then
 it waits in memory, and the failure shows in `trouble`.
 
-The polling thread appends; uplink threads read. One lock guards both, and is never held across
-the network or a rebuild.
+The polling thread appends, and the uplinks' threads read. One mutex guards both, and is never held
+across the network or a rebuild.
 """
 
 import contextlib
-import logging
-import os
 import sqlite3
 import threading
 from collections import deque
@@ -19,50 +17,50 @@ from time import monotonic
 from typing import NamedTuple
 
 from pumpedge.errors import UserError, advice
-from pumpedge.journal import salvage
-from pumpedge.journal.codec import BLOCK, Damaged, block_start
-from pumpedge.journal.delivery import SAVE_AFTER, Delivery
-from pumpedge.journal.mark import Mark, last_issued
-from pumpedge.journal.recovery import first_id, recover, reopen
-from pumpedge.journal.store import PAGE_SIZE, WAL_PAGES, Notes, Store, Stream, Unavailable
-from pumpedge.messages.records import Measurement, Record, parse_record, to_json
-
-log = logging.getLogger(__name__)
+from pumpedge.journal.codec import Damaged
+from pumpedge.journal.last_issued import LastIssuedWriter, read_last_issued
+from pumpedge.journal.lock import JournalLock
+from pumpedge.journal.notes import Notes
+from pumpedge.journal.recovery import recover
+from pumpedge.journal.room import cut_for_cap, cut_for_full_disk
+from pumpedge.journal.store import JournalRow, Store, Unavailable
+from pumpedge.journal.store_keeper import StoreKeeper
+from pumpedge.journal.streams import Stream, new_stream, without_ids_below
+from pumpedge.messages.encoding import parse_record, to_json
+from pumpedge.messages.records import Measurement, Record
 
 MAX_WAITING = 2000  # records held in memory while the file cannot be written
-_RESERVE = (WAL_PAGES + 40) * PAGE_SIZE  # the log, its index, the mark and one block's growth
 
 
 class Entry(NamedTuple):
+    """A record that this run has made."""
+
     row_id: int
-    payload: str
+    payload: str  # the record's JSON
     record: Record
-    made_at: float  # by the monotonic clock
+    made_at: float  # seconds, by the monotonic clock
+
+    @property
+    def row(self) -> JournalRow:
+        return JournalRow(self.row_id, self.payload)
 
 
 class Journal:
+    """Opens or makes a station's journal, and locks it. Raises UserError if it cannot."""
+
     notes: Notes
-    last_id: int
-    _delivery: Delivery
+    last_id: int  # the highest ever issued
+    previous: Record | None  # the last record of the last run
 
     def __init__(self, path: Path, station: str, max_megabytes: float) -> None:
         self.max_megabytes = max_megabytes
-        self.trouble: str | None = None
         self.latest: Entry | None = None  # the newest record of this run
         self.reopenings = 0  # When this changes, older records may have come back into reach.
         self._path = path
-        self._lock = threading.RLock()
-        self._closed = threading.Event()
-        self._waiting: deque[tuple[int, str]] = deque()
-        self._store: Store | None = None
+        self._mutex = threading.RLock()
+        self._waiting: deque[JournalRow] = deque()  # the records that could not be written
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._mark = Mark(path)
-            try:
-                self._start(station)
-            except BaseException:
-                self._release()
-                raise
+            self._open(station)
         except OSError as error:
             cure = advice(error) or "choose another with record.journal"
             raise UserError(
@@ -71,223 +69,227 @@ class Journal:
         except (Unavailable, Damaged, sqlite3.Error) as error:
             raise UserError(f"{path}: cannot be opened, and is left as it is: {error}") from None
 
-    def _start(self, station: str) -> None:
-        contents, self._delivery, self.last_id, payload, continues = recover(self._path)
-        self._store, self.notes, self._streams = contents.store, contents.notes, contents.streams
-        self._report(contents.trouble)
-        self.previous = parse_record(payload) if payload else None  # the last run's last record
+    def _open(self, station: str) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._file_lock = JournalLock(self._path)
+        self._last_issued = LastIssuedWriter(self._path, self._file_lock)
+        self._keeper = StoreKeeper(self._path, self._file_lock, self._mutex, self._on_reopened)
+        try:
+            self._resume(station)
+        except BaseException:
+            self._release_files()
+            raise
+
+    def _resume(self, station: str) -> None:
+        """Carry on from where the last run ended."""
+        recovered = recover(self._path)
+        self._keeper.store = recovered.file.store
+        self._keeper.report(recovered.file.trouble)
+        self._streams = recovered.file.contents.streams
+        self._delivery = recovered.delivery
+        self.notes = recovered.file.contents.notes
+        self.last_id = recovered.last_id
+
+        payload = recovered.last_payload
+        self.previous = parse_record(payload) if payload else None
         if self.previous and self.previous["station"] != station:
             raise UserError(
                 f"{self._path}: this is the journal of {self.previous['station']}, not {station}; "
                 "give record.journal a new path, and `export` any backlog from this one"
             )
-        self._stream_is_marked = True
-        if not (self._mark.write(self.last_id, payload, sync=True) and continues):
-            self._new_stream()
-        if self._store is None:
-            self._reopen_later(None)
 
-    def _new_stream(self) -> None:
-        self._streams.append(Stream(os.urandom(4).hex(), self.last_id, 1, 0))
-        self._stream_is_marked = False
+        self._mark_has_this_stream = self._last_issued.write_at_start(self.last_id, payload or "")
+        if not (self._mark_has_this_stream and recovered.stream_continues):
+            self._start_new_stream()
+        if self._keeper.store is None:
+            self._keeper.reopen_in_background()
 
-    def streams(self) -> list[Stream]:
-        """What is held, oldest first. The last is the current stream."""
-        with self._lock:
-            return list(self._streams)
+    def _start_new_stream(self) -> None:
+        self._streams.append(new_stream(after_id=self.last_id))
+        self._mark_has_this_stream = False
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the file cannot be written, or None while it can."""
+        return self._keeper.trouble
 
     @property
     def backlog(self) -> int:
-        with self._lock:
+        """How many records the broker has yet to acknowledge."""
+        with self._mutex:
             return len(self._delivery.owed)
 
     @property
     def dropped(self) -> int:
+        """How many records have ever been lost before they were delivered."""
         return self._delivery.dropped
 
-    def append(self, record: Measurement, time: str) -> None:
-        """Number a record of the core's, and commit it."""
-        with self._lock:
-            entry = self._numbered(record, time)
-            committed = not self._waiting and self._write([entry[:2]])
-            if self._mark.write(entry.row_id, entry.payload, committed=committed):
-                self._stream_is_marked = True
-            elif self._stream_is_marked and not committed:
+    def streams(self) -> list[Stream]:
+        """The streams that are held, oldest first. The last is the current one."""
+        with self._mutex:
+            return list(self._streams)
+
+    def append(self, measurement: Measurement, time: str) -> None:
+        """Make a measurement into a record with a number and a time, and commit it."""
+        with self._mutex:
+            entry = self._numbered(measurement, time)
+            is_committed = False
+            if not self._waiting:  # Otherwise it must take its turn.
+                is_committed = self._write([entry.row])
+
+            if self._last_issued.write(entry.row_id, entry.payload, is_committed=is_committed):
+                self._mark_has_this_stream = True
+            elif self._mark_has_this_stream and not is_committed:
                 # Neither file knows of this seq, so the next start would issue it again.
-                self._new_stream()
-                entry = self._numbered(record, time)
+                self._start_new_stream()
+                entry = self._numbered(measurement, time)
+
             self.last_id = entry.row_id
-            self._streams[-1] = Stream(*self._streams[-1][:3], entry.record["seq"])
+            self._streams[-1] = self._streams[-1]._replace(last=entry.record["seq"])
             self._delivery.owed.append(entry.row_id, entry.row_id)
             self.latest = entry
-            if not committed:
-                self._keep_waiting(entry)
+            if not is_committed:
+                self._keep_waiting(entry.row)
 
-    def _numbered(self, record: Measurement, time: str) -> Entry:
-        row_id, stream = self.last_id + 1, self._streams[-1]
-        whole: Record = {
-            "v": record["v"],  # These come first in the text.
-            "station": record["station"],
+    def _numbered(self, measurement: Measurement, time: str) -> Entry:
+        row_id = self.last_id + 1
+        stream = self._streams[-1]
+        record: Record = {
+            "v": measurement["v"],  # These two are named here so that they come first in the text.
+            "station": measurement["station"],
             "stream": stream.name,
             "seq": row_id - stream.base,
             "time": time,
-            **record,
+            **measurement,
         }
-        return Entry(row_id, to_json(whole), whole, monotonic())
+        return Entry(row_id, to_json(record), record, made_at=monotonic())
 
-    def _keep_waiting(self, entry: Entry) -> None:
-        self._waiting.append(entry[:2])
+    def _keep_waiting(self, row: JournalRow) -> None:
+        self._waiting.append(row)
         if len(self._waiting) > MAX_WAITING:
-            oldest = self._waiting.popleft()[0]
-            self._delivery.lose(oldest, oldest)
+            oldest = self._waiting.popleft()
+            self._delivery.lose(oldest.row_id, oldest.row_id)
         self._write_waiting()
 
     def _write_waiting(self) -> None:
-        if self._write(self._waiting) or self._write(self._waiting, make_room=True):
+        if self._write(self._waiting) or self._keeper.write(self._make_room_for_waiting):
             self._waiting.clear()
-            self._report(None)
+            self._keeper.report(None)
 
-    def _write(self, records: Iterable[tuple[int, str]], *, make_room: bool = False) -> bool:
-        """One transaction, with whatever deletion the cap or a full disk calls for."""
-        if self._store is None:
-            return False
-        try:
-            if not os.access(self._path, os.F_OK):
-                salvage.restore(self._store, self._path)
-                self._mark.reclaim()
-                self._reopen_later(None)
-                return False
-            cut = self._delivered_block() if make_room else self._over_cap(self._store)
-            notes = None
-            if cut or self._delivery.unsaved >= SAVE_AFTER:
-                notes = self.notes | self._delivery.notes(cut, self.last_id)
-            if make_room:
-                with contextlib.suppress(Unavailable):
-                    self._store.checkpoint()
-            self._store.write(records, notes, cut)
-        except Unavailable as error:
-            self._report(str(error))
-            return False
-        except Damaged as error:
-            self._reopen_later(error)
-            return False
-        if notes:
-            self._delivery.unsaved = 0
-        if cut:
-            self._forget_below(cut)
-        return True
+    def _write(self, rows: Iterable[JournalRow]) -> bool:
+        """Commit rows, within the cap. Returns whether that could be done."""
 
-    def _over_cap(self, store: Store) -> int:
-        """The id below which rows must go to keep within the cap, or 0."""
-        if self.last_id % 8 or store.used_bytes() + _RESERVE <= self.max_megabytes * 1e6:
-            return 0
-        return min(block_start(first_id(self._streams)) + BLOCK, block_start(self.last_id))
+        def transaction(store: Store) -> None:
+            cut = cut_for_cap(store, self._streams[0].first_id, self.last_id, self.max_megabytes)
+            self._commit(store, rows, drop_below=cut)
 
-    def _delivered_block(self) -> int:
-        """The id that ends the oldest block if all of it has been delivered, or 0."""
-        cut = block_start(first_id(self._streams)) + BLOCK
-        first_owed = self._delivery.owed.after(0)
-        in_memory = self._waiting[0][0] if self._waiting else self.last_id
-        return cut if cut <= min(first_owed[0] if first_owed else cut, in_memory) else 0
+        return self._keeper.write(transaction)
 
-    def _forget_below(self, cut: int) -> None:
-        self._delivery.lose(0, cut - 1)
-        *earlier, current = (s._replace(first=max(s.first, cut - s.base)) for s in self._streams)
-        self._streams = [*(s for s in earlier if s.first <= s.last), current]
+    def _make_room_for_waiting(self, store: Store) -> None:
+        """Commit the waiting rows into room that the file already has, as on a full disk."""
+        with contextlib.suppress(Unavailable):
+            store.checkpoint()
+        first_unwritten_id = self._waiting[0].row_id if self._waiting else self.last_id
+        cut = cut_for_full_disk(self._streams[0].first_id, first_unwritten_id, self._delivery.owed)
+        self._commit(store, self._waiting, drop_below=cut)
 
-    def read(self, first: int, last: int, limit: int) -> list[tuple[int, str]] | None:
-        """Up to `limit` ids and payloads. None while the file that may hold them is unavailable."""
-        with self._lock:
+    def _commit(self, store: Store, rows: Iterable[JournalRow], drop_below: int | None) -> None:
+        """Write rows in one transaction, with the notes if they are due."""
+        if drop_below is None and not self._delivery.is_save_due:
+            store.write(rows)
+            return
+
+        notes = self.notes | self._delivery.notes(self.last_id, drop_below)
+        store.write(rows, notes, drop_below)
+        self._delivery.saved()
+        if drop_below is not None:
+            self._delivery.lose(0, drop_below - 1)
+            self._streams = without_ids_below(self._streams, drop_below)
+
+    def _on_reopened(self) -> None:
+        self.reopenings += 1
+        self._delivery.save_next_time()
+        self._write_waiting()
+
+    def read(self, first: int, last: int, limit: int) -> list[JournalRow] | None:
+        """Up to `limit` records with ids from `first` to `last`.
+
+        Returns None while the file that may hold them is unavailable.
+        """
+        with self._mutex:
             if self.latest and first == self.latest.row_id <= last:
-                return [self.latest[:2]]
-            rows: list[tuple[int, str]] = []
-            if not self._waiting or first < self._waiting[0][0]:
-                if self._store is None:
-                    return None
-                try:
-                    rows = self._store.read(first, min(last, self.last_id), limit)
-                except Damaged as error:
-                    self._reopen_later(error)
-                    return None
-                except Unavailable:
-                    return None
-            return rows or [row for row in self._waiting if first <= row[0] <= last][:limit]
+                return [self.latest.row]
 
-    def owed_after(self, position: int, limit: int) -> list[tuple[int, str]]:
-        """The next undelivered records that can be read now."""
-        with self._lock:
+            if not self._waiting or first < self._waiting[0].row_id:
+                stored = self._keeper.read(first, min(last, self.last_id), limit)
+                if stored is None:
+                    return None
+                if stored:
+                    return stored
+
+            waiting = [row for row in self._waiting if first <= row.row_id <= last]
+            return waiting[:limit]
+
+    def owed_after(self, position: int, limit: int) -> list[JournalRow]:
+        """Up to `limit` undelivered records with ids above `position`, that can be read now."""
+        with self._mutex:
             while span := self._delivery.owed.after(position):
-                rows = self.read(*span, limit)
-                if rows is None:
-                    if not self._waiting or position >= self._waiting[0][0] - 1:
-                        break
-                    position = self._waiting[0][0] - 1
-                    continue
-                expected = span[0]
-                for row_id, _ in rows or [(span[1] + 1, "")]:
-                    self._delivery.lose(expected, row_id - 1)  # holes that damage has left
-                    expected = row_id + 1
+                first, last = span
+                rows = self.read(first, last, limit)
                 if rows:
+                    self._lose_holes(first, rows)
                     return rows
+                if rows is not None:  # Damage has taken the whole span.
+                    self._delivery.lose(first, last)
+                elif self._waiting and position < self._waiting[0].row_id - 1:
+                    position = self._waiting[0].row_id - 1  # Those in memory can still go.
+                else:
+                    break
             return []
 
+    def _lose_holes(self, first: int, rows: list[JournalRow]) -> None:
+        """Count as dropped the ids from `first` on that damage has left missing among `rows`."""
+        expected = first
+        for row in rows:
+            self._delivery.lose(expected, row.row_id - 1)
+            expected = row.row_id + 1
+
     def delivered(self, first: int, last: int) -> None:
-        with self._lock:
+        """Note that the broker has acknowledged the ids from `first` to `last`."""
+        with self._mutex:
             self._delivery.delivered(first, last)
 
     def note(self, changes: Notes, *, urgent: bool = True) -> None:
-        """Change `notes`. They are saved with the next record, or soon after."""
-        with self._lock:
-            if not changes.items() <= self.notes.items():
-                self.notes = self.notes | changes
-                self._delivery.unsaved += SAVE_AFTER if urgent else 1
+        """Change `notes`. They are saved with the next record if `urgent`, or else soon after."""
+        with self._mutex:
+            if changes.items() <= self.notes.items():  # They are all there already.
+                return
+            self.notes = self.notes | changes
+            if urgent:
+                self._delivery.save_next_time()
+            else:
+                self._delivery.count_change()
 
     def save_notes(self) -> None:
-        """Now, for a note that a kill must not undo."""
-        with self._lock:
-            if self._delivery.unsaved >= SAVE_AFTER and not self._waiting:
+        """Save an urgent note at once, so that a kill cannot undo it."""
+        with self._mutex:
+            if self._delivery.is_save_due and not self._waiting:
                 self._write([])
 
-    def _report(self, trouble: str | None) -> None:
-        if trouble and not self.trouble:
-            log.error("journal: cannot write (%s); records are published from memory", trouble)
-        elif self.trouble and not trouble:
-            log.info("journal: writing again")
-        self.trouble = trouble
-
-    def _reopen_later(self, damage: Damaged | None) -> None:
-        if damage:
-            self._report(f"damaged: {damage}")
-        self._close_store()
-        threading.Thread(target=self._reopen, args=(damage,), name="journal", daemon=True).start()
-
-    def _reopen(self, damage: Damaged | None) -> None:
-        if store := reopen(self._path, damage, self._closed):
-            with self._lock:
-                if self._closed.is_set():
-                    store.close()
-                    return
-                self._store, self._delivery.unsaved = store, SAVE_AFTER
-                self.reopenings += 1
-                self._write_waiting()
-
     def close(self) -> None:
-        with self._lock:
-            if self._closed.is_set():
+        with self._mutex:
+            if self._keeper.is_closed:
                 return
-            self._closed.set()
-            self._delivery.unsaved = SAVE_AFTER
+            self._keeper.stop_reopening()
+            self._delivery.save_next_time()
             self._write_waiting()
-            issued = last_issued(self._path)
+
+            issued = read_last_issued(self._path)
             if issued and issued.row_id == self.last_id:
-                self._mark.write(*issued[:2], sync=True, closed=True)
-            self._release()
+                self._last_issued.write_at_close(issued.row_id, issued.payload)
+            self._release_files()
 
-    def _release(self) -> None:
-        self._close_store()
-        self._mark.close()
-
-    def _close_store(self) -> None:
-        if self._store:
-            self._store.close()
-        self._store = None
+    def _release_files(self) -> None:
+        self._keeper.close()
+        self._last_issued.close()
+        self._file_lock.release()

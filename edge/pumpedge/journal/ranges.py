@@ -1,33 +1,53 @@
-"""A set of record ids, held as ranges so that a year's backlog takes two integers."""
+"""A set of record ids, held as ranges so that a year's backlog takes two integers.
 
-from collections.abc import Iterable
+This module runs on MicroPython too.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
 
 MAX_RANGES = 200
 
 
 class Ranges:
-    def __init__(self, spans: Iterable[Iterable[int]] = ()) -> None:
-        self.spans = [list(span) for span in spans]  # [first, last], ascending and apart
+    """`spans` are the ranges, each as [first, last]. They ascend, and do not overlap."""
+
+    def __init__(self, spans: "Iterable[Iterable[int]]" = ()) -> None:
+        self.spans = [list(span) for span in spans]
 
     def __len__(self) -> int:
+        """The number of ids."""
         return sum(last - first + 1 for first, last in self.spans)
 
     def append(self, first: int, last: int) -> None:
-        """Add ids above all those held."""
+        """Add the ids from `first` to `last`, which must be above all those held."""
         if first > last:
             return
-        if self.spans and self.spans[-1][1] == first - 1:
-            self.spans[-1][1] = last
-        else:
-            self.spans.append([first, last])
-        if len(self.spans) > MAX_RANGES:  # Ids between two ranges rejoin; none is ever lost.
-            self.spans[0][1] = self.spans.pop(1)[1]
+
+        if self.spans:
+            top_first, top_last = self.spans[-1]
+            if top_last == first - 1:
+                self.spans.pop()
+                first = top_first
+        self.spans.append([first, last])
+
+        if len(self.spans) > MAX_RANGES:
+            self._join_lowest_two()
+
+    def _join_lowest_two(self) -> None:
+        """Save memory by taking back the ids between two ranges, so that none is ever lost."""
+        first, _ = self.spans[0]
+        _, last = self.spans.pop(1)
+        self.spans[0] = [first, last]
 
     def remove(self, first: int, last: int) -> int:
-        """Take ids out. Returns how many of them were held."""
+        """Take out the ids from `first` to `last`. Returns how many of them were held."""
         if first > last:
             return 0
-        kept, removed = [], 0
+
+        kept = []
+        removed = 0
         for low, high in self.spans:
             if low < first:
                 kept.append([low, min(high, first - 1)])
@@ -37,8 +57,8 @@ class Ranges:
         self.spans = kept
         return removed
 
-    def after(self, position: int) -> tuple[int, int] | None:
-        """The first run of ids above `position`."""
+    def after(self, position: int) -> "tuple[int, int] | None":
+        """The first and the last id of the lowest run above `position`, or None if none is."""
         for first, last in self.spans:
             if last > position:
                 return max(first, position + 1), last

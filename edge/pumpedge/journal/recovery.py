@@ -1,134 +1,164 @@
-"""Opening a journal, however the last run ended.
+"""Opening a journal at the agent's start, however the last run ended.
 
 Invariant: a stream carries on only if the mark proves that its next seq was never issued.
 """
 
-import contextlib
-import errno
 import logging
 import os
-import threading
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 from pumpedge.errors import UserError
-from pumpedge.journal import salvage
-from pumpedge.journal.codec import Damaged
+from pumpedge.journal import repair, salvage
+from pumpedge.journal.codec import BLOCK_ROWS, Damaged
 from pumpedge.journal.delivery import Delivery
-from pumpedge.journal.mark import last_issued
-from pumpedge.journal.store import APPLICATION_ID, PAGE_SIZE, Notes, Store, Stream, Unavailable
-from pumpedge.messages.records import parse_record
+from pumpedge.journal.last_issued import LastIssued, read_last_issued
+from pumpedge.journal.notes import Notes
+from pumpedge.journal.sqlite_file import application_id
+from pumpedge.journal.store import (
+    APPLICATION_ID,
+    PAGE_SIZE,
+    JournalRow,
+    Store,
+    Unavailable,
+    permission_denied,
+)
+from pumpedge.journal.streams import Stream
+from pumpedge.messages.encoding import parse_record
 
 log = logging.getLogger(__name__)
 
-REOPEN_SECONDS = 2.0
-
 
 class Contents(NamedTuple):
-    store: Store | None  # None while it cannot be written; `trouble` says why.
-    trouble: str | None
+    """What a journal's file holds."""
+
     notes: Notes
     streams: list[Stream]
-    tail: tuple[int, str]  # the last id and payload
+    last_row: JournalRow | None
+
+
+class OpenedFile(NamedTuple):
+    """A journal's file. It has either a `store` that can be written, or the `trouble` with that."""
+
+    contents: Contents
+    store: Store | None = None
+    trouble: str | None = None
 
 
 class Recovered(NamedTuple):
-    contents: Contents
+    file: OpenedFile
     delivery: Delivery
     last_id: int  # the highest ever issued
-    payload: str  # of the last record issued, if any
-    continues: bool  # whether the last stream may carry on
-
-
-def first_id(streams: list[Stream]) -> int:
-    return streams[0].base + streams[0].first if streams else 0
+    last_payload: str | None  # of the last record issued, if it is known
+    stream_continues: bool  # whether the last stream may carry on
 
 
 def recover(path: Path) -> Recovered:
-    """The caller holds the mark's lock. Raises OSError, Unavailable or Damaged."""
-    salvage.finish_rebuild(path)
-    issued = last_issued(path) if path.exists() else None
+    """Open a journal whose lock the caller holds. Raises OSError, Unavailable or Damaged."""
+    repair.finish_rebuild(path)
+    issued = read_last_issued(path) if path.exists() else None
+    file = _open_or_rebuild(path, has_mark=issued is not None)
+
+    contents = file.contents
+    first_id = contents.streams[0].first_id if contents.streams else 0
+    last_id = contents.last_row.row_id if contents.last_row else 0
+    last_payload = contents.last_row.payload if contents.last_row else None
+    noted_id = contents.notes.get("through", 0)
+    delivery = Delivery(contents.notes, first_id, last_id, on_drop=_log_dropped)
+
+    if issued and issued.row_id > last_id:
+        log.error("journal: its last %d records are gone", issued.row_id - last_id)
+        delivery.owed.append(max(last_id, noted_id) + 1, issued.row_id)
+        delivery.lose(last_id + 1, issued.row_id)
+        last_id = issued.row_id
+        last_payload = issued.payload or None
+
+    last_id = max(last_id, noted_id)
+    stream_continues = _proves_last(issued, contents.last_row, last_id)
+    return Recovered(file, delivery, last_id, last_payload, stream_continues)
+
+
+def _proves_last(issued: LastIssued | None, last_row: JournalRow | None, highest_id: int) -> bool:
+    """Whether the mark proves that no record was issued after the file's last."""
+    if issued is None or not issued.is_certain:
+        return False
+    if last_row is None or last_row.row_id != highest_id:
+        return False
+    if issued.row_id == last_row.row_id - 1:  # A kill came between the commit and the mark.
+        return True
+    return issued.row_id == last_row.row_id and issued.payload == last_row.payload
+
+
+def _log_dropped(count: int, earlier: int) -> None:
+    # On a full disk they are dropped one at a time, which must not flood the log.
+    if count > 1 or earlier % BLOCK_ROWS == 0:
+        log.error("journal: undelivered records dropped: %d so far", earlier + count)
+
+
+def _open_or_rebuild(path: Path, has_mark: bool) -> OpenedFile:
     try:
-        contents = _read(path)
-    except Damaged as error:
-        if issued is None and not _was_a_journal(path):
+        return _open(path)
+    except Damaged as damage:
+        if not has_mark and not _was_a_journal(path):
             raise UserError(
-                f"{path}: not a pumpedge journal ({error}); it is left as it is"
+                f"{path}: not a pumpedge journal ({damage}); it is left as it is"
             ) from None
         try:
-            salvage.rebuild(path, error)
+            repair.rebuild(path, damage)
         except Unavailable as trouble:
-            contents = _read_damaged(path, str(trouble))
-        else:
-            contents = _read(path)
-    (last, payload), streams = contents.tail, contents.streams
-    through = contents.notes.get("through", 0)
-    delivery = Delivery(contents.notes, first_id(streams), last)
-    continues = issued is not None and issued.certain and issued[:2] == contents.tail
-    if issued and issued.row_id > last:
-        log.error("journal: its last %d records are gone", issued.row_id - last)
-        delivery.owed.append(max(last, through) + 1, issued.row_id)
-        delivery.lose(last + 1, issued.row_id)
-        last, payload = issued[:2]
-    elif issued and issued.certain and issued.row_id == last - 1:
-        continues = True  # killed between the commit and the mark
-    last = max(last, through)
-    at_its_end = bool(streams) and streams[-1].base + streams[-1].last == last
-    return Recovered(contents, delivery, last, payload, continues and at_its_end)
+            return OpenedFile(_salvaged_contents(path), trouble=str(trouble))
+        return _open(path)
 
 
 def _was_a_journal(path: Path) -> bool:
-    with path.open("rb") as file:
-        named = file.read(72)[68:] == APPLICATION_ID.to_bytes(4, "big")
-    return named or next(salvage.readable_records(path), None) is not None
+    if application_id(path) == APPLICATION_ID:
+        return True
+    return next(salvage.readable_records(path), None) is not None
 
 
-def _read_damaged(path: Path, trouble: str) -> Contents:
-    """Enough to go on measuring, until there is room to rebuild it."""
+def _open(path: Path) -> OpenedFile:
+    try:
+        store = Store(path, writable=True)
+    except Unavailable as trouble:
+        return OpenedFile(_contents_of_unwritable(path), trouble=str(trouble))
+
+    try:
+        return OpenedFile(_contents(store), store)
+    except BaseException:
+        store.close()
+        raise
+
+
+def _contents(store: Store) -> Contents:
+    notes = store.notes()
+    streams = store.streams()
+    last_id = store.last_id()
+    last_row = store.read(last_id, last_id)[0] if last_id else None
+    return Contents(notes, streams, last_row)
+
+
+def _contents_of_unwritable(path: Path) -> Contents:
+    """Read a file that cannot be written, as on a full disk."""
+    if path.exists() and not os.access(path, os.R_OK | os.W_OK):
+        raise permission_denied(path) from None
+    if not path.exists() or path.stat().st_size <= PAGE_SIZE:  # Its tables were never made.
+        return Contents(notes={}, streams=[], last_row=None)
+    with closing(Store(path, writable=False)) as store:
+        return _contents(store)
+
+
+def _salvaged_contents(path: Path) -> Contents:
+    """Read enough of a damaged file to go on measuring, until there is room to rebuild it."""
     streams: dict[str, Stream] = {}
-    tail = 0, ""
-    for tail in salvage.readable_records(path):
-        record = parse_record(tail[1])
-        name, seq = record["stream"], record["seq"]
-        streams[name] = streams.get(name, Stream(name, tail[0] - seq, seq, 0))._replace(last=seq)
-    return Contents(None, trouble, salvage.readable_notes(path), list(streams.values()), tail)
-
-
-def _read(path: Path) -> Contents:
-    """On a full disk the file may still be read."""
-    with contextlib.ExitStack() as stack:
-        try:
-            store, trouble = Store(path, writable=True), None
-        except Unavailable as error:
-            if path.exists() and not os.access(path, os.R_OK | os.W_OK):
-                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path)) from None
-            if not path.exists() or path.stat().st_size <= PAGE_SIZE:
-                return Contents(None, str(error), {}, [], (0, ""))
-            store, trouble = Store(path, writable=False), str(error)
-        stack.callback(store.close)
-        notes, streams, last = store.notes(), store.streams(), store.last_id()
-        tail = store.read(last, last)[0] if last else (0, "")
-        if not trouble:
-            stack.pop_all()
-        return Contents(None if trouble else store, trouble, notes, streams, tail)
-
-
-def reopen(path: Path, damage: Damaged | None, give_up: threading.Event) -> Store | None:
-    """Keep trying, after a rebuild if there is `damage`. It may take minutes."""
-    while not give_up.is_set():
-        try:
-            if damage:
-                salvage.rebuild(path, damage)
-                damage = None
-            with contextlib.ExitStack() as stack:
-                store = Store(path, writable=True)
-                stack.callback(store.close)
-                store.streams()  # It may have been left damaged at the start.
-                stack.pop_all()
-                return store
-        except Damaged as error:
-            damage = error
-        except (Unavailable, OSError, UserError):
-            pass  # Already reported, and the only cure is to try again.
-        give_up.wait(REOPEN_SECONDS)
-    return None
+    last_row = None
+    for row in salvage.readable_records(path):
+        record = parse_record(row.payload)
+        name = record["stream"]
+        seq = record["seq"]
+        if name in streams:
+            streams[name] = streams[name]._replace(last=seq)
+        else:
+            streams[name] = Stream(name, base=row.row_id - seq, first=seq, last=seq)
+        last_row = row
+    return Contents(salvage.readable_notes(path), list(streams.values()), last_row)

@@ -1,4 +1,7 @@
-"""The journal's SQLite file: rows of records under ascending ids, and a few notes."""
+"""The journal's SQLite file: rows of records under ids that ascend from 1, and a few notes.
+
+Only what proves damage counts as damage. Any other failure leaves the file alone.
+"""
 
 import errno
 import json
@@ -7,65 +10,66 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 from pumpedge.errors import UserError
-from pumpedge.journal.codec import BLOCK, Damaged, Decoder, Encoder, UnknownShape, block_start
-from pumpedge.messages.description import Description
-from pumpedge.messages.records import parse_record
+from pumpedge.journal.codec import BLOCK_ROWS, Damaged, Decoder, Encoder, UnknownShape, block_start
+from pumpedge.journal.notes import Notes
+from pumpedge.journal.side_files import beside
+from pumpedge.journal.streams import Stream
+from pumpedge.messages.encoding import parse_record
 
 APPLICATION_ID = 0x70654A4C  # "peJL"
 FORMAT_VERSION = 1
-PAGE_SIZE = 4096
-WAL_PAGES = 48
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE records (id INTEGER PRIMARY KEY, row BLOB NOT NULL);
-CREATE TABLE notes (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-_GARBLED = "unsupported file format", "Could not decode to UTF-8"  # These have no code.
 OLDEST_SQLITE = (3, 26)
+PAGE_SIZE = 4096  # bytes
+WAL_PAGES = 48  # The write-ahead log is emptied into the file when it has this many.
+
+_BUSY_TIMEOUT_SECONDS = 0.5
+_CACHE_KIB = 128
+
+# Every release compares a file's tables with these texts, so not one letter may change.
+_RECORDS_TABLE = "CREATE TABLE records (id INTEGER PRIMARY KEY, row BLOB NOT NULL)"
+_NOTES_TABLE = "CREATE TABLE notes (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL)"
+_CREATE_TABLES = f"""
+    BEGIN;
+    {_RECORDS_TABLE};
+    {_NOTES_TABLE};
+    PRAGMA application_id = {APPLICATION_ID};
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+_PREPARE_TO_WRITE = f"""
+    PRAGMA page_size = {PAGE_SIZE};
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL;
+    PRAGMA secure_delete = OFF;
+    PRAGMA wal_autocheckpoint = {WAL_PAGES};
+    PRAGMA journal_size_limit = {(WAL_PAGES + 8) * PAGE_SIZE};
+"""
+
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+# SQLite and its Python module give these two kinds of damage no code, but only these words.
+_DAMAGE_MESSAGES = ("unsupported file format", "Could not decode to UTF-8")
 
 
 class Unavailable(Exception):
     """The file cannot be used just now: the disk is full, say. Its content may be sound."""
 
 
-class Stream(NamedTuple):
-    name: str
-    base: int  # id = base + seq
-    first: int  # the first and last seq held
-    last: int
-
-
-class Notes(TypedDict, total=False):
-    """What a later start needs to know, beside the records."""
-
-    owed: list[list[int]]  # undelivered ids, as [first, last]
-    through: int  # the last id that `owed` speaks of
-    dropped: int
-    description: Description
-    trusted_time: float | None
-    anchor: list[float] | None  # a trusted time and the seconds counted by then, until the next
-    ratings_since: float
-    stillness: dict[str, int]
-    sparkplug_sent: int
-    sparkplug_bdseq: int
+class JournalRow(NamedTuple):
+    row_id: int
+    payload: str  # the record's JSON
 
 
 @contextmanager
-def _translated() -> Iterator[None]:
-    """Only what proves damage counts as damage. Anything else leaves the file alone."""
+def _translated_errors() -> Iterator[None]:
+    """Turn each way in which the file can fail into Damaged or Unavailable."""
     try:
         yield
     except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in _DAMAGE or str(error).startswith(_GARBLED):
+        primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if primary_code in _DAMAGE_CODES or str(error).startswith(_DAMAGE_MESSAGES):
             raise Damaged(str(error)) from None
         raise Unavailable(str(error)) from None
     except (json.JSONDecodeError, UnicodeError) as error:  # garbage where text should be
@@ -74,8 +78,13 @@ def _translated() -> Iterator[None]:
         raise Unavailable("out of memory") from None
 
 
+def permission_denied(path: Path) -> PermissionError:
+    """The error for a file that the user may not open, of which SQLite's own says too little."""
+    return PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+
 class Store:
-    """Every method raises Damaged or Unavailable. One thread at a time may use it."""
+    """Every method may raise Damaged or Unavailable. One thread at a time may use it."""
 
     def __init__(self, path: Path, *, writable: bool) -> None:
         if sqlite3.sqlite_version_info < OLDEST_SQLITE:
@@ -83,134 +92,173 @@ class Store:
                 f"{path}: this needs SQLite 3.26 or later, not {sqlite3.sqlite_version}"
             )
         if path.exists() and not os.access(path, os.R_OK):
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-        self._path = path
-        self._encoder, self._decoder = Encoder(), Decoder()
-        try:
-            self._open("mode=rwc" if writable else "mode=ro", writable)
-        except Unavailable:
-            if writable:
-                raise
-            # Reading normally takes a -shm file, which needs room and the right to make it.
-            has_log = path.with_name(path.name + "-wal").exists()
-            self._open("mode=rw&vfs=unix-excl" if has_log else "immutable=1", False)
+            raise permission_denied(path)
 
-    def _open(self, options: str, writable: bool) -> None:
-        with _translated():
-            uri = f"{self._path.absolute().as_uri()}?{options}"
-            self._db = sqlite3.connect(uri, timeout=0.5, uri=True, check_same_thread=False)
+        self._path = path
+        self._writable = writable
+        self._encoder = Encoder()
+        self._decoder = Decoder()
+        if writable:
+            self._open("mode=rwc")
+        else:
+            self._open_to_read()
+
+    def _open_to_read(self) -> None:
         try:
-            with _translated():
-                self._prepare(writable)
+            self._open("mode=ro")
+        except Unavailable:
+            # Reading normally takes a -shm file, which needs room and the right to make it.
+            has_log = beside(self._path, "-wal").exists()
+            self._open("mode=rw&vfs=unix-excl" if has_log else "immutable=1")
+
+    def _open(self, options: str) -> None:
+        uri = f"{self._path.absolute().as_uri()}?{options}"
+        with _translated_errors():
+            self._db = sqlite3.connect(
+                uri, timeout=_BUSY_TIMEOUT_SECONDS, uri=True, check_same_thread=False
+            )
+        try:
+            with _translated_errors():
+                self._prepare()
         except BaseException:
             self._db.close()
             raise
 
-    def _prepare(self, writable: bool) -> None:
-        empty = not self._one("SELECT count(*) FROM sqlite_master")
-        if empty and not writable:  # The agent may be making it at this moment.
+    def _prepare(self) -> None:
+        is_empty = self._number("SELECT count(*) FROM sqlite_master") == 0
+        if not is_empty:
+            self._check_format()
+        elif not self._writable:  # The agent may be making it at this moment.
             raise Unavailable("it is still empty")
-        if not empty:
-            if self._one("PRAGMA application_id") != APPLICATION_ID:
-                raise UserError(f"{self._path}: this database is not a pumpedge journal")
-            if (version := self._one("PRAGMA user_version")) != FORMAT_VERSION:
-                raise UserError(
-                    f"{self._path}: journal format {version} needs a newer pumpedge; "
-                    f"this one reads format {FORMAT_VERSION}"
-                )
-            tables = {sql for (sql,) in self._db.execute("SELECT sql FROM sqlite_master")}
-            if not tables >= set(_SCHEMA.split(";\n")[1:3]):
-                raise Damaged("its tables are garbled")
-        self._db.execute("PRAGMA cache_size = -128")
-        if writable:
-            self._db.executescript(
-                f"PRAGMA page_size = {PAGE_SIZE}; PRAGMA journal_mode = WAL;"
-                "PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
-                f"PRAGMA wal_autocheckpoint = {WAL_PAGES};"
-                f"PRAGMA journal_size_limit = {(WAL_PAGES + 8) * PAGE_SIZE};"
-                + (_SCHEMA if empty else "")
+
+        self._db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+        if self._writable:
+            self._db.executescript(_PREPARE_TO_WRITE)
+            if is_empty:
+                self._db.executescript(_CREATE_TABLES)
+
+    def _check_format(self) -> None:
+        if self._number("PRAGMA application_id") != APPLICATION_ID:
+            raise UserError(f"{self._path}: this database is not a pumpedge journal")
+
+        version = self._number("PRAGMA user_version")
+        if version != FORMAT_VERSION:
+            raise UserError(
+                f"{self._path}: journal format {version} needs a newer pumpedge; "
+                f"this one reads format {FORMAT_VERSION}"
             )
 
-    def _one(self, query: str, *values: int) -> int:
-        row = self._db.execute(query, values).fetchone()
-        return (row and row[0]) or 0
+        tables = {sql for (sql,) in self._db.execute("SELECT sql FROM sqlite_master")}
+        if _RECORDS_TABLE not in tables or _NOTES_TABLE not in tables:
+            raise Damaged("its tables are garbled")
+
+    def _number(self, query: str, *parameters: int) -> int:
+        """The one number that a query gives, or 0 if it gives none."""
+        with _translated_errors():
+            row = self._db.execute(query, parameters).fetchone()
+        if row is None:
+            return 0
+        (number,) = row
+        return number or 0
 
     def close(self) -> None:
         self._db.close()
 
     def first_id(self) -> int:
-        """The lowest id, or 0 if there is none."""
-        with _translated():
-            return self._one("SELECT min(id) FROM records")
+        """The lowest id, or 0 if there is no record."""
+        return self._number("SELECT min(id) FROM records")
 
     def last_id(self) -> int:
-        with _translated():
-            return self._one("SELECT max(id) FROM records")
+        """The highest id, or 0 if there is no record."""
+        return self._number("SELECT max(id) FROM records")
 
     def used_bytes(self) -> int:
-        with _translated():
-            return (self._one("PRAGMA page_count") - self._one("PRAGMA freelist_count")) * PAGE_SIZE
+        """The file's size, less the room that deleted records have left in it."""
+        pages = self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")
+        return pages * PAGE_SIZE
 
     def notes(self) -> Notes:
-        with _translated():
+        with _translated_errors():
             row = self._db.execute("SELECT json FROM notes").fetchone()
-            notes: Notes = json.loads(row[0]) if row else {}
-            return notes
+            if row is None:
+                return {}
+            (text,) = row
+            notes: Notes = json.loads(text)
+        return notes
 
-    def read(self, first: int, last: int, limit: int = BLOCK) -> list[tuple[int, str]]:
-        """Up to `limit` ids and payloads from `first` to `last`."""
-        query = "SELECT id, row FROM records WHERE id BETWEEN ? AND ? ORDER BY id LIMIT ?"
-        decode = self._decoder.decode
-        with _translated():
-            rows = self._db.execute(query, (first, last, limit)).fetchall()
+    def read(self, first: int, last: int, limit: int | None = BLOCK_ROWS) -> list[JournalRow]:
+        """The records with ids from `first` to `last`: at most `limit`, or all if that is None."""
+        with _translated_errors():
+            encoded = self._select(first, last, limit)
             try:
-                return [(row_id, decode(row_id, row)) for row_id, row in rows]
+                return self._decode(encoded)
             except UnknownShape:
-                start = rows[0][0]
-                for row_id, row in self._db.execute(query, (block_start(start), start, BLOCK)):
-                    decode(row_id, row)
-                return [(row_id, decode(row_id, row)) for row_id, row in rows]
+                # An earlier row of the first block spells it out.
+                first_id, _ = encoded[0]
+                self._decode(self._select(block_start(first_id), first_id, BLOCK_ROWS))
+                return self._decode(encoded)
+
+    def _select(self, first: int, last: int, limit: int | None) -> list[tuple[int, bytes]]:
+        query = "SELECT id, row FROM records WHERE id BETWEEN ? AND ? ORDER BY id"
+        if limit is None:
+            return self._db.execute(query, (first, last)).fetchall()
+        return self._db.execute(f"{query} LIMIT ?", (first, last, limit)).fetchall()
+
+    def _decode(self, encoded: list[tuple[int, bytes]]) -> list[JournalRow]:
+        return [JournalRow(row_id, self._decoder.decode(row_id, row)) for row_id, row in encoded]
 
     def streams(self) -> list[Stream]:
-        """Oldest first. A record's seq tells where its stream began, so this hops, not scans."""
-        streams: list[Stream] = []
-        with _translated():
-            last = self.last_id()
-            while last:
-                rows = self.read(last, last)
-                if not rows:
-                    raise Damaged(f"record {last} cannot be found")
-                record = parse_record(rows[0][1])
-                base = last - record["seq"]
-                first = self._one("SELECT min(id) FROM records WHERE id > ?", base)
-                streams.append(Stream(record["stream"], base, first - base, last - base))
-                last = self._one("SELECT max(id) FROM records WHERE id <= ?", base)
-        return streams[::-1]
+        """The streams that are held, oldest first.
+
+        A record's seq tells where its stream began, so only the last of each is read.
+        """
+        newest_first = []
+        last_id = self.last_id()
+        while last_id:
+            stream = self._stream_ending_at(last_id)
+            newest_first.append(stream)
+            last_id = self._number("SELECT max(id) FROM records WHERE id <= ?", stream.base)
+        return newest_first[::-1]
+
+    def _stream_ending_at(self, last_id: int) -> Stream:
+        rows = self.read(last_id, last_id)
+        if not rows:
+            raise Damaged(f"record {last_id} cannot be found")
+        with _translated_errors():
+            record = parse_record(rows[0].payload)
+
+        base = last_id - record["seq"]
+        first_id = self._number("SELECT min(id) FROM records WHERE id > ?", base)
+        return Stream(record["stream"], base, first=first_id - base, last=record["seq"])
 
     def write(
-        self, records: Iterable[tuple[int, str]], notes: Notes | None = None, drop_below: int = 0
+        self,
+        rows: Iterable[tuple[int, str]],
+        notes: Notes | None = None,
+        drop_below: int | None = None,
     ) -> None:
-        """One transaction, on disk when this returns. `drop_below` must start a block."""
-        encode = self._encoder.encode
+        """Add ids and their payloads, in one transaction that is on disk when this returns.
+
+        It also saves any `notes`, and deletes the ids below `drop_below`, which must start a block.
+        """
+        encoded = ((row_id, self._encoder.encode(row_id, payload)) for row_id, payload in rows)
         try:
-            with _translated(), self._db:
-                if drop_below:
+            with _translated_errors(), self._db:
+                if drop_below is not None:
                     self._db.execute("DELETE FROM records WHERE id < ?", (drop_below,))
-                self._db.executemany(
-                    "INSERT OR REPLACE INTO records VALUES (?, ?)",
-                    ((row_id, encode(row_id, text)) for row_id, text in records),
-                )
+                self._db.executemany("REPLACE INTO records (id, row) VALUES (?, ?)", encoded)
                 if notes is not None:
-                    self._db.execute("REPLACE INTO notes VALUES (1, ?)", (json.dumps(notes),))
+                    text = json.dumps(notes)
+                    self._db.execute("REPLACE INTO notes (id, json) VALUES (1, ?)", (text,))
         except BaseException:
-            self._encoder = Encoder()
+            self._encoder = Encoder()  # The shapes that it has spelled out were not stored.
             raise
 
     def copy_to(self, path: Path) -> None:
-        with _translated(), closing(sqlite3.connect(path)) as copy:
+        with _translated_errors(), closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
 
     def checkpoint(self) -> None:
         """Empty the write-ahead log into the file, so that its room can be used again."""
-        with _translated():
+        with _translated_errors():
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")

@@ -17,7 +17,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from pumpedge.history.daily import write_days
+from pumpedge.history.daily_csv import write_days
 from pumpedge.station import load
 from pumpedge.text.arguments import add_station
 from pumpedge_tools.computation.recomputed import computation_for

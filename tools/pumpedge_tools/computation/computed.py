@@ -13,8 +13,10 @@ from pumpedge.core.flags import ESTIMATED, GOOD, MISSING, QUALITY
 from pumpedge.core.station import COVERED, UNCOVERED, VOLUME
 from pumpedge.core.units import FIRST_SPEED
 from pumpedge.history import daily
-from pumpedge.history.periods import Point
-from pumpedge.history.records_csv import COLUMNS, optional_columns
+from pumpedge.history.columns import FIRST_COLUMNS as COLUMNS
+from pumpedge.history.columns import FORCE_MAIN_COLUMNS
+from pumpedge.history.snapshots import Snapshot as Point
+from pumpedge.history.snapshots import UnitTotals
 from pumpedge.station.settings import STAGES, Settings, StageTable
 from pumpedge.text.times import format_time, parse_zone
 from pumpedge_tools.computation.stretches import Stretch, Stretches
@@ -145,7 +147,7 @@ class Computation:
         station, units = self.station, self.station.units
         flow, volume = (f",%.{uom.DIGITS[station.uom[kind]]}f" for kind in ("flow", "volume"))
         meter, main = station.meter, station.force_main
-        more = optional_columns(["metered_discharge"] * bool(meter) + ["force_main"] * bool(main))
+        more = ["metered_discharge"] * bool(meter) + list(FORCE_MAIN_COLUMNS) * bool(main)
         own = station.unit_meters.meters if station.unit_meters else []
         more += [f"metered_discharge_{units.ids[i]}" for i, _, _ in own]
         output.write(",".join([*COLUMNS, *(f"discharge_{u}" for u in units.ids), *more]) + "\n")
@@ -179,7 +181,9 @@ class Computation:
                 output.write(text.replace(",nan", ","))
 
     def days(self, samples: Iterator[Sample]) -> list[daily.Day]:
-        return daily.days(self._points(samples), parse_zone(self.settings["station"]["time_zone"]))
+        return daily.tally_days(
+            self._points(samples), parse_zone(self.settings["station"]["time_zone"])
+        )
 
     def _points(self, samples: Iterator[Sample]) -> Iterator[Point]:
         """The totals on each side of every midnight. The rows between only add their flags."""
@@ -199,7 +203,7 @@ class Computation:
                 station.totals.get(VOLUME) * size,
                 station.totals.get(COVERED),
                 {
-                    name: (units.volume.get(i) * size, units.run_seconds.get(i))
+                    name: UnitTotals(units.volume.get(i) * size, units.run_seconds.get(i))
                     for i, name in enumerate(units.ids)
                 },
                 QUALITY[quality],

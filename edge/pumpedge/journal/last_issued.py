@@ -1,0 +1,122 @@
+"""A copy of the last record issued, kept outside the journal in the mark file, NAME-mark.
+
+SQLite cannot tell that its write-ahead log was cut short: the journal just ends sooner. This copy
+shows it. It is rewritten for every record but not synced, which spares the flash and is enough
+after a kill. After a power cut it may be stale, and its boot id gives that away.
+
+Under the service, the copy of a committed record goes only to NAME-live. That file is in memory,
+which a kill spares too. Each file holds one line:
+
+    CRC-32 of the rest | the boot id, or `closed` or `live` | the record's id | its JSON
+"""
+
+import contextlib
+import os
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpedge.journal import boot
+from pumpedge.journal.lock import JournalLock, mark_path
+from pumpedge.journal.side_files import beside, link_to_memory
+
+_LIVE_SUFFIX = "-live"
+
+# These stand in the place of the boot id.
+_CLOSED = "closed"  # The agent stopped cleanly, so the line is the last whatever the boot.
+_SEE_LIVE = "live"  # The file in memory may have a later line, so this one cannot vouch.
+
+
+class LastIssued(NamedTuple):
+    row_id: int
+    payload: str  # empty if the journal had no record yet
+    is_certain: bool  # No later record can have been issued.
+
+    @property
+    def certain(self) -> bool:  # TRANSITIONAL
+        return self.is_certain
+
+
+def read_last_issued(journal: Path) -> LastIssued | None:
+    """The last record known to have been issued, or None if the mark is absent or damaged."""
+    on_disk = _read_line(mark_path(journal))
+    if on_disk is None:
+        return None
+
+    in_memory = _read_line(beside(journal, _LIVE_SUFFIX))
+    if in_memory and in_memory.is_certain and in_memory.row_id >= on_disk.row_id:
+        return in_memory
+    return on_disk
+
+
+def _read_line(path: Path) -> LastIssued | None:
+    try:
+        line, _, _ = path.read_bytes().partition(b"\n")
+        checksum, content = line.split(b" ", 1)
+        if int(checksum, 16) != zlib.crc32(content):
+            return None
+        boot_id, row_id, payload = content.decode().split(" ", 2)
+    except (OSError, ValueError):
+        return None
+    return LastIssued(int(row_id), payload, is_certain=boot_id in (boot.read_boot_id(), _CLOSED))
+
+
+def _write_line(descriptor: int, boot_id: str, row_id: int, payload: str, *, sync: bool) -> bool:
+    """Write over the start of a file. Returns whether the whole line was written."""
+    content = f"{boot_id} {row_id} {payload}".encode()
+    line = b"%08x %s\n" % (zlib.crc32(content), content)
+    try:
+        written = os.pwrite(descriptor, line, 0)
+        if sync:
+            os.fsync(descriptor)
+    except OSError:
+        return False
+    return written == len(line)
+
+
+class LastIssuedWriter:
+    """Keeps the copy up to date, through the descriptor that holds the journal's lock."""
+
+    def __init__(self, journal: Path, lock: JournalLock) -> None:
+        self._lock = lock
+        self._boot_id = boot.read_boot_id()
+
+        self._live_descriptor: int | None = None
+        link = link_to_memory(journal, _LIVE_SUFFIX)
+        if link:
+            with contextlib.suppress(OSError):
+                self._live_descriptor = os.open(link, os.O_WRONLY | os.O_CREAT, 0o644)
+
+        self._boot_id_on_disk = self._boot_id if self._live_descriptor is None else _SEE_LIVE
+
+    def write_at_start(self, row_id: int, payload: str) -> bool:
+        """Replace the last run's line, and sync it. Returns whether that could be done."""
+        self._write_in_memory(row_id, payload)
+        return _write_line(self._lock.descriptor, self._boot_id_on_disk, row_id, payload, sync=True)
+
+    def write(self, row_id: int, payload: str, *, is_committed: bool) -> bool:
+        """Note a new record. Returns whether that could be done."""
+        is_in_memory = self._write_in_memory(row_id, payload)
+        if is_in_memory and is_committed:
+            return True
+        return _write_line(
+            self._lock.descriptor, self._boot_id_on_disk, row_id, payload, sync=False
+        )
+
+    def write_at_close(self, row_id: int, payload: str) -> None:
+        """Vouch that this record is the last, so that its stream can go on after a reboot."""
+        self._write_in_memory(row_id, payload)
+        _write_line(self._lock.descriptor, _CLOSED, row_id, payload, sync=True)
+
+    def close(self) -> None:
+        if self._live_descriptor is not None:
+            os.close(self._live_descriptor)
+
+    def _write_in_memory(self, row_id: int, payload: str) -> bool:
+        if self._live_descriptor is None:
+            return False
+        if _write_line(self._live_descriptor, self._boot_id, row_id, payload, sync=False):
+            return True
+        with contextlib.suppress(OSError):  # An older line must not pass for the last.
+            os.ftruncate(self._live_descriptor, 0)
+        return False

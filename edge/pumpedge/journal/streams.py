@@ -1,0 +1,42 @@
+"""Streams: runs of records whose `seq` counts up from 1 without a repeat.
+
+A record is known to the world by its stream and its seq, and to the journal by its id, which goes
+on rising from one stream to the next.
+"""
+
+import os
+from typing import NamedTuple
+
+
+class Stream(NamedTuple):
+    """The part of a stream that the journal holds. While it has no record, `last` < `first`."""
+
+    name: str
+    base: int  # A record's id is this plus its seq.
+    first: int  # the lowest seq held
+    last: int  # the highest seq held
+
+    @property
+    def first_id(self) -> int:
+        return self.base + self.first
+
+    @property
+    def last_id(self) -> int:
+        return self.base + self.last
+
+
+def new_stream(after_id: int) -> Stream:
+    """An empty stream with a random name, whose first record will follow the id `after_id`."""
+    return Stream(name=os.urandom(4).hex(), base=after_id, first=1, last=0)
+
+
+def without_ids_below(streams: list[Stream], first_kept_id: int) -> list[Stream]:
+    """What is left of the streams once the older ids have gone. The current one always stays."""
+    shortened = []
+    for stream in streams:
+        first = max(stream.first, first_kept_id - stream.base)
+        shortened.append(stream._replace(first=first))
+
+    current = shortened.pop()
+    earlier = [stream for stream in shortened if stream.first <= stream.last]
+    return [*earlier, current]
