@@ -1,3 +1,5 @@
+"""The journal through kills, power cuts, damage and a full disk."""
+
 import contextlib
 import json
 import os
@@ -9,6 +11,7 @@ import subprocess
 import sys
 import types
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import given
@@ -26,11 +29,14 @@ from support import DATA, NOW, Stepper, pumpedge, settings
 
 def fill(journal, count):
     """Append records of six noisy units with years of totals. Returns their payloads."""
-    step, chance, payloads = Stepper(settings()), random.Random(journal.last_id), []
+    step = Stepper(settings())
+    chance = random.Random(journal.last_id)
     start = step(0) | {"volume": 9e6, "covered_seconds": 3e8, "uncovered_seconds": 1e5}
     for unit in start["units"].values():
         unit.update(volume=1.5e6, run_seconds=1e8)
     step.station.restore(journal.latest.record if journal.latest else journal.previous or start)
+
+    payloads = []
     for _ in range(count):
         speeds = {f"speed_{i}": chance.uniform(650, 720) for i in range(1, 7)}
         record = step(chance.uniform(5, 10), headwater=chance.uniform(9, 10), **speeds)
@@ -40,16 +46,29 @@ def fill(journal, count):
 
 
 def owed(journal):
-    found, position = [], 0
+    """The payloads of all the undelivered records."""
+    payloads = []
+    position = 0
     while rows := journal.owed_after(position, 100):
-        found += [payload for _, payload in rows]
-        position = rows[-1][0]
-    return found
+        payloads += [row.payload for row in rows]
+        position = rows[-1].row_id
+    return payloads
+
+
+class Identity(NamedTuple):
+    stream: str
+    seq: int
 
 
 def identity(payload):
     record = json.loads(payload)
-    return record["stream"], record["seq"]
+    return Identity(record["stream"], record["seq"])
+
+
+def next_identity(journal):
+    """Append one record, and return its identity."""
+    (payload,) = fill(journal, 1)
+    return identity(payload)
 
 
 @pytest.fixture
@@ -83,16 +102,25 @@ def test_a_kill_keeps_the_stream_the_backlog_and_the_totals(path, start):
     again = start(killed(path))
     assert owed(again) == made[30:]
     assert again.previous == json.loads(made[-1])
-    assert identity(fill(again, 1)[0]) == (identity(made[0])[0], 42)
+    following = next_identity(again)
+    assert following.stream == identity(made[0]).stream
+    assert following.seq == 42
 
 
-def test_a_power_cut_starts_a_new_stream_but_a_clean_reboot_does_not(path, start, monkeypatch):
+def test_a_clean_reboot_keeps_the_stream(path, start, monkeypatch):
     journal = start(path)
     made = fill(journal, 5)
-    cut = killed(path)
     journal.close()
     monkeypatch.setattr(boot, "read_boot_id", lambda: "another-boot")
-    assert identity(fill(start(path), 1)[0]) == (identity(made[0])[0], 6)
+    following = next_identity(start(path))
+    assert following.stream == identity(made[0]).stream
+    assert following.seq == 6
+
+
+def test_a_power_cut_starts_a_new_stream_and_keeps_the_backlog(path, start, monkeypatch):
+    made = fill(start(path), 5)
+    cut = killed(path)
+    monkeypatch.setattr(boot, "read_boot_id", lambda: "another-boot")
     after = start(cut)
     made += fill(after, 1)
     assert owed(after) == made
@@ -106,9 +134,10 @@ def test_a_cut_log_is_noticed_and_the_totals_survive_it(path, start):
     journal = start(copy)
     kept = owed(journal)
     assert 0 < len(kept) < 20
-    assert (kept, journal.dropped) == (made[: len(kept)], 20 - len(kept))
+    assert kept == made[: len(kept)]
+    assert journal.dropped == 20 - len(kept)
     assert journal.previous == json.loads(made[-1])
-    assert identity(fill(journal, 1)[0])[0] != identity(made[0])[0]
+    assert next_identity(journal).stream != identity(made[0]).stream
 
 
 harm = st.tuples(
@@ -133,16 +162,23 @@ def test_whatever_the_damage_no_identity_is_reused_and_no_record_altered(tmp_pat
             wait_for(lambda: not journal.trouble)
             assert all(issued[identity(payload)] == payload for payload in owed(journal))
             path = path if clean else killed(path)
-        victim = path.with_name(path.name + suffix)
-        if victim.exists() and action != "nothing":
-            data = bytearray(victim.read_bytes())
-            at = int(share * len(data))
-            data[at : len(data) if action == "cut" else at + 200] = (
-                b"\xa5" * 200 * (action != "cut")
-            )
-            victim.write_bytes(data)
-            if action == "delete":
-                victim.unlink()
+        harm_file(path.with_name(path.name + suffix), action, share)
+
+
+def harm_file(victim, action, share):
+    """Cut or scribble on a file at a share of its length, or delete it."""
+    if action == "nothing" or not victim.exists():
+        return
+    if action == "delete":
+        victim.unlink()
+        return
+    content = bytearray(victim.read_bytes())
+    offset = int(share * len(content))
+    if action == "cut":
+        del content[offset:]
+    else:
+        content[offset : offset + 200] = b"\xa5" * 200
+    victim.write_bytes(content)
 
 
 def test_the_cap_takes_delivered_records_first_and_counts_the_rest(path, start):
@@ -150,12 +186,14 @@ def test_the_cap_takes_delivered_records_first_and_counts_the_rest(path, start):
     made = fill(journal, 2000)
     journal.delivered(1, 2000)
     made += fill(journal, 2500)
-    assert (journal.dropped, owed(journal)) == (0, made[2000:])
+    assert journal.dropped == 0
+    assert owed(journal) == made[2000:]
     assert 1 < journal.streams()[0].first <= 2001
     made += fill(journal, 2500)
     kept = owed(journal)
     assert kept == made[-len(kept) :]
-    assert journal.dropped == 5000 - len(kept) > 0
+    assert journal.dropped > 0
+    assert journal.dropped == 5000 - len(kept)
     assert sum(file.stat().st_size for file in path.parent.iterdir()) <= 1e6
     assert start(killed(path), megabytes=1).dropped == journal.dropped
 
@@ -169,8 +207,8 @@ def test_a_year_of_six_units_fits_at_200_bytes_or_less_each(path, start):
     assert each * 525_600 < settings()["record"]["max_megabytes"] * 1e6
 
 
-@pytest.mark.parametrize("page", [0, 1, 2, 12])
-def test_damage_to_any_page_loses_only_that_pages_records(path, start, page):
+@pytest.mark.parametrize(("page", "most_lost"), [(0, 0), (1, 0), (2, 0), (12, 30)])
+def test_damage_to_any_page_loses_only_that_pages_records(path, start, page, most_lost):
     journal = start(path)
     made = fill(journal, 600)
     journal.close()
@@ -184,7 +222,8 @@ def test_damage_to_any_page_loses_only_that_pages_records(path, start, page):
     wait_for(lambda: not journal.trouble)
     kept = owed(journal)
     assert set(kept) <= set(made)
-    assert len(made) - len(kept) == journal.dropped <= (30 if page == 12 else 0)
+    assert journal.dropped == len(made) - len(kept)
+    assert journal.dropped <= most_lost
     assert path.with_name("S5A.journal.damaged-1").exists()
 
 
@@ -199,31 +238,51 @@ def test_records_wait_in_bounded_memory_while_writes_fail(path, start, monkeypat
         patch.setattr(Store, "write", full)
         patch.setattr("pumpedge.journal.journal.MAX_WAITING", 10)
         made += fill(journal, 12)[2:]
-        assert (owed(journal), journal.dropped) == (made, 2)
+        assert owed(journal) == made
+        assert journal.dropped == 2
         assert "full" in journal.trouble
     made += fill(journal, 1)
     assert journal.trouble is None
     assert owed(start(killed(path))) == made
 
 
-def test_what_is_not_this_agents_journal_is_refused_and_left_alone(path, start):
+def test_a_journal_that_is_deleted_in_use_is_put_back_whole(path, start):
     journal = start(path)
-    fill(journal, 1)
+    made = fill(journal, 3)
+    shutil.rmtree(path.parent)
+    made += fill(journal, 1)
+    wait_for(lambda: journal.reopenings)
+    journal.close()
+    assert owed(start(path)) == made
+
+
+def test_a_second_agent_is_refused(path, start):
+    fill(start(path), 1)
     with pytest.raises(UserError, match="another agent"):
         Journal(path, "S5A", 1)
+
+
+def test_another_stations_journal_is_refused(path, start):
+    journal = start(path)
+    fill(journal, 1)
     journal.close()
     with pytest.raises(UserError, match="journal of S5A, not S6"):
         Journal(path, "S6", 1)
-    for pragma, message in [
-        ("user_version", "needs a newer"),
-        ("application_id", "not a pumpedge"),
-    ]:
-        with contextlib.closing(sqlite3.connect(path)) as db:
-            db.execute(f"PRAGMA {pragma} = 99")
-        before = path.read_bytes()
-        with pytest.raises(UserError, match=message):
-            Journal(path, "S5A", 1)
-        assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("pragma", "message"), [("user_version", "needs a newer"), ("application_id", "not a pumpedge")]
+)
+def test_another_format_or_program_is_refused_and_left_alone(path, start, pragma, message):
+    journal = start(path)
+    fill(journal, 1)
+    journal.close()
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.execute(f"PRAGMA {pragma} = 99")
+    before = path.read_bytes()
+    with pytest.raises(UserError, match=message):
+        Journal(path, "S5A", 1)
+    assert path.read_bytes() == before
 
 
 def test_a_format_1_journal_opens_whole(path, start):
@@ -237,9 +296,9 @@ def test_a_journal_that_is_just_being_made_is_not_called_another_programs(path):
 
 
 def files_beside(path):
-    return {
-        file.name: file.read_bytes() for file in path.parent.iterdir() if "-" not in file.name[-7:]
-    }
+    """The content of the journal and of any file set aside, but not of its side files."""
+    files = [file for file in path.parent.iterdir() if not file.name.startswith(f"{path.name}-")]
+    return {file.name: file.read_bytes() for file in files}
 
 
 @pytest.mark.parametrize("code", ["SQLITE_ERROR", "SQLITE_IOERR_READ", "SQLITE_NOMEM", None])
@@ -247,11 +306,16 @@ def test_an_error_that_proves_no_damage_leaves_the_file_alone(path, start, monke
     journal = start(path)
     made = fill(journal, 3)
     journal.close()
-    before, error = files_beside(path), sqlite3.OperationalError("no such table: new_fangled")
+    before = files_beside(path)
+    error = sqlite3.OperationalError("no such table: new_fangled")
     if code:
         error.sqlite_errorcode = getattr(sqlite3, code)
+
+    def fail(_store):
+        raise error
+
     with monkeypatch.context() as patch:
-        patch.setattr(Store, "_prepare", lambda *_: (_ for _ in ()).throw(error))
+        patch.setattr(Store, "_prepare", fail)
         for _ in range(5):
             with pytest.raises(UserError, match=r"left as it is: no such table"):
                 Journal(path, "S5A", 128)
@@ -282,7 +346,8 @@ def test_damage_on_a_full_disk_waits_for_room_and_loses_nothing(path, start, mon
         patch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(free=0))
         journal = start(path)
         made += fill(journal, 3)
-        assert ("no room" in journal.trouble, files_beside(path)) == (True, before)
+        assert "no room" in journal.trouble
+        assert files_beside(path) == before
     wait_for(lambda: not journal.trouble)
     assert owed(journal) == made
 
@@ -310,7 +375,8 @@ def test_sqlite_3_26_keeps_a_journal_through_restarts(make_rig, broker, heard):
         wait_for(lambda: len(rig.gateway.committed()) > count)  # noqa: B023
         rig.gateway.kill()
     exported = pumpedge("export", rig.gateway.journal, "S5A", env=old).stdout
-    assert (exported.count("\n") > 11, "damaged" in rig.gateway.output()) == (True, False)
+    assert exported.count("\n") > 11
+    assert "damaged" not in rig.gateway.output()
 
 
 def test_an_older_sqlite_is_refused(path, monkeypatch):
@@ -319,22 +385,52 @@ def test_an_older_sqlite_is_refused(path, monkeypatch):
         Journal(path, "S5A", 128)
 
 
-@pytest.mark.parametrize("event", ["kill", "cut log", "cut log and memory lost"])
-def test_the_mark_in_memory_spares_the_disk_and_is_as_sure(
-    path, start, tmp_path, monkeypatch, event
-):
-    (run := tmp_path / "run").mkdir()
-    monkeypatch.setenv("RUNTIME_DIRECTORY", str(run))
-    fill(earlier := start(path), 1)
+@pytest.fixture
+def runtime_folder(path, start, tmp_path, monkeypatch):
+    """The service's folder in memory, after one earlier run on the journal."""
+    folder = tmp_path / "run"
+    folder.mkdir()
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(folder))
+    earlier = start(path)
+    fill(earlier, 1)
     earlier.close()
-    journal, lasting = start(path), Path(f"{path}-mark").read_bytes()
-    made = fill(journal, 20)
-    assert Path(f"{path}-mark").read_bytes() == lasting
+    return folder
+
+
+def killed_under_the_service(path):
     copy = killed(path)
-    for name in (f"{copy}-live", *[run / "S5A.journal-live"] * ("lost" in event)):
-        os.unlink(name)
-    if "cut" in event:
-        os.truncate(f"{copy}-wal", 0)
+    os.unlink(f"{copy}-live")  # The copy is a plain file, where the original is a link.
+    return copy
+
+
+def test_the_mark_in_memory_spares_the_disk(path, start, runtime_folder):
+    journal = start(path)
+    on_disk = Path(f"{path}-mark").read_bytes()
+    fill(journal, 20)
+    assert Path(f"{path}-mark").read_bytes() == on_disk
+
+
+def test_the_mark_in_memory_keeps_the_stream_through_a_kill(path, start, runtime_folder):
+    made = fill(start(path), 20)
+    again = start(killed_under_the_service(path))
+    assert next_identity(again).stream == identity(made[0]).stream
+    assert again.dropped == 0
+
+
+def test_the_mark_in_memory_shows_a_cut_log(path, start, runtime_folder):
+    made = fill(start(path), 20)
+    copy = killed_under_the_service(path)
+    os.truncate(f"{copy}-wal", 0)
     again = start(copy)
-    assert (identity(fill(again, 1)[0])[0] == identity(made[0])[0]) == (event == "kill")
-    assert again.dropped == 20 * (event == "cut log")
+    assert next_identity(again).stream != identity(made[0]).stream
+    assert again.dropped == 20
+
+
+def test_a_cut_log_starts_a_new_stream_even_if_the_memory_is_lost(path, start, runtime_folder):
+    made = fill(start(path), 20)
+    copy = killed_under_the_service(path)
+    os.unlink(runtime_folder / "S5A.journal-live")
+    os.truncate(f"{copy}-wal", 0)
+    again = start(copy)
+    assert next_identity(again).stream != identity(made[0]).stream
+    assert again.dropped == 0
