@@ -10,6 +10,16 @@ When things go wrong, `recovery` finds out at the start how the last run ended, 
 copes while the agent runs, `salvage` reads a damaged file, and `repair` replaces it.
 """
 
-from pumpedge.journal.journal import Entry, Journal  # TRANSITIONAL
+# TRANSITIONAL: all that follows. Import both names from pumpedge.journal.journal.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pumpedge.journal.journal import Entry as Entry
+    from pumpedge.journal.journal import Journal as Journal
+else:
 
-__all__ = ["Entry", "Journal"]  # TRANSITIONAL
+    def __getattr__(name):
+        if name not in ("Entry", "Journal"):
+            raise AttributeError(name)
+        from pumpedge.journal import journal
+
+        return getattr(journal, name)

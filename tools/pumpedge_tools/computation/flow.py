@@ -1,0 +1,5 @@
+"""TRANSITIONAL: the code moves here."""
+
+from pumpedge_tools.computation.recomputed import computation_for
+
+__all__ = ["computation_for"]
