@@ -5,114 +5,146 @@ import itertools
 import re
 import subprocess
 import tempfile
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
-from pumpedge.journal import Journal
+from pumpedge.journal.journal import Journal
 from pumpedge.mqtt.errors import LinkError
-from pumpedge.mqtt.gauge import Gauge
+from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import Link
-from pumpedge.mqtt.packets import Ack, Limits, Message, Publish
+from pumpedge.mqtt.packets import Ack, BrokerLimits, Publish, ReceivedMessage
 from pumpedge.text.times import format_time
-from pumpedge.uplinks.json_topics import session as json_topics
-from pumpedge.uplinks.sparkplug import session as sparkplug
-from pumpedge.uplinks.sparkplug.node import Node
+from pumpedge.uplinks.json_topics.sender import JsonSender
+from pumpedge.uplinks.json_topics.session import JsonSession
+from pumpedge.uplinks.sparkplug.node import EdgeNode
+from pumpedge.uplinks.sparkplug.session import SparkplugSession
 from support import NOW, ROOT, SECRET, Stepper
 
 TICK = 0.02
 
 
+class Arrival(NamedTuple):
+    """A message, as the broker gets it."""
+
+    time: float
+    message: Publish
+
+
 class World:
-    """One gateway, whose uplinks share a path with a round trip and a rate in bytes a second."""
+    """One gateway, whose uplinks share a path with a round trip and a rate in bytes a second.
+
+    While `dead`, the path swallows everything, and no uplink can connect. The broker gives what
+    `answer` returns for a packet, and nothing if that is None.
+    """
 
     def __init__(self, settings, journal, round_trip=0.0, rate=1e9):
-        self.settings, self.journal, self.round_trip, self.rate = (
-            settings,
-            journal,
-            round_trip,
-            rate,
-        )
-        self.values = {f"speed_{unit['id']}": 700 for unit in settings["unit"]}
-        self.now, self.dead = 0.0, False
-        self.delivered = []  # (time, packet), as the broker gets them
-        self.failures = []  # (time, error)
-        self._stepper, self._events, self._order = Stepper(settings), [], itertools.count()
-        self._free_at = 0.0
-        self._uplinks = {}
-        self.limits = Limits(receive=65535)
-        one, other = (Gauge(settings["mqtt"]["timeout_seconds"]) for _ in range(2))
-        one.neighbour, other.neighbour = other, one
-        self._gauges = {"json": one, "sparkplug": other}
-        sender = json_topics.Sender(settings, journal, self._status)
-        self._makers = {"json": lambda link: json_topics.Session(sender, link).work}
+        self.settings = settings
+        self.journal = journal
+        self.round_trip = round_trip
+        self.rate = rate
+        self.limits = BrokerLimits(receive_maximum=65535)
+        self.dead = False
+        self.answer = Ack
+
+        self.now = 0.0
+        self.arrivals = []
+        self.failure_times = []
+        self.sessions = {}  # of the uplinks that are connected, by name
+
+        self._links = {}
+        self._stepper = Stepper(settings)
+        self._events = []
+        self._event_numbers = itertools.count()
+        self._path_free_at = 0.0
+
+        timeout_seconds = settings["mqtt"]["timeout_seconds"]
+        self._sender = JsonSender(settings, journal, self._status)
+        self._estimators = {"json": LinkEstimator(timeout_seconds)}
         if settings["sparkplug"]:
-            self._makers["sparkplug"] = partial(
-                self._sparkplug, Node(settings["sparkplug"], settings, journal)
-            )
+            self._node = EdgeNode(settings["sparkplug"], settings, journal)
+            self._estimators["sparkplug"] = LinkEstimator(timeout_seconds)
+            self._estimators["sparkplug"].neighbour = self._estimators["json"]
+            self._estimators["json"].neighbour = self._estimators["sparkplug"]
+
+    def record(self, count=1, **values):
+        speeds = {f"speed_{unit['id']}": 700 for unit in self.settings["unit"]}
+        for _ in range(count):
+            self.journal.append(self._stepper(**speeds | values), format_time(NOW + self.now))
+
+    def tell(self, uplink, topic, payload):
+        """Hand an uplink a message from the broker."""
+        self._links[uplink].received(ReceivedMessage(topic, payload))
+
+    def on(self, ending):
+        """Return the arrivals on the topics that end so."""
+        return [arrival for arrival in self.arrivals if arrival.message.topic.endswith(ending)]
+
+    def run(self, seconds, until=lambda: False):
+        """Let time pass. An uplink that gives up connects again as soon as the path works."""
+        end = self.now + seconds
+        while self.now < end and not until():
+            while self._events and self._events[0][0] <= self.now:
+                _, _, action = heapq.heappop(self._events)
+                action()
+            for uplink in self._estimators:
+                if uplink not in self.sessions and not self.dead:
+                    self._connect(uplink)
+                if uplink in self.sessions:
+                    self._drive(uplink)
+            self.now += TICK
 
     def _status(self, _ping):
         return {"online": True, "backlog": self.journal.backlog}
 
-    def _sparkplug(self, node, link):
-        session = sparkplug.Session(node, link)
-        return lambda now: session.work(now, NOW + now)
+    def _connect(self, uplink):
+        link = Link(self._estimators[uplink], self.settings["mqtt"]["max_messages_per_second"])
+        link.limits = self.limits
+        self._links[uplink] = link
+        if uplink == "json":
+            self.sessions[uplink] = JsonSession(self._sender, link)
+        else:
+            self.sessions[uplink] = SparkplugSession(self._node, link)
 
-    def record(self, count=1, **values):
-        for _ in range(count):
-            self.journal.append(self._stepper(**self.values | values), format_time(NOW + self.now))
-
-    def _later(self, time, action):
-        heapq.heappush(self._events, (time, next(self._order), action))
+    def _drive(self, uplink):
+        link = self._links[uplink]
+        try:
+            if uplink == "json":
+                self.sessions[uplink].work(self.now)
+            else:
+                self.sessions[uplink].work(self.now, NOW + self.now)
+            for packet in link.take_outgoing(self.now):
+                self._carry(link, packet)
+            link.check(self.now)
+        except LinkError:
+            self.failure_times.append(self.now)
+            del self.sessions[uplink]
+            link.estimator.bytes_in_flight = 0  # as closing a connection does
 
     def _carry(self, link, packet):
-        if self.dead or isinstance(packet, Message):
+        if self.dead:
             return
-        self._free_at = max(self._free_at, self.now) + packet.size / self.rate
-        arrival = self._free_at + self.round_trip / 2
+
+        self._path_free_at = max(self._path_free_at, self.now) + packet.size / self.rate
+        arrives_at = self._path_free_at + self.round_trip / 2
         if isinstance(packet, Publish):
-            self._later(arrival, lambda: self.delivered.append((arrival, packet)))
+            self._later(arrives_at, lambda: self.arrivals.append(Arrival(arrives_at, packet)))
         if not isinstance(packet, Publish) or packet.qos:
-            self._later(arrival + self.round_trip / 2, lambda: self._answer(link, packet))
+            self._later(arrives_at + self.round_trip / 2, lambda: self._answer(link, packet))
 
     def _answer(self, link, packet):
-        link.heard(self.now)
-        link.answered(Ack(packet), self.now)
+        ack = self.answer(packet)
+        if ack is not None:
+            link.heard(self.now)
+            link.answered(ack, self.now)
 
-    def run(self, seconds, until=lambda: False):
-        """An uplink that gives up connects again as soon as the link works."""
-        end = self.now + seconds
-        while self.now < end and not until():
-            while self._events and self._events[0][0] <= self.now:
-                heapq.heappop(self._events)[2]()
-            for name, make in self._makers.items():
-                if name not in self._uplinks:
-                    if self.dead:
-                        continue
-                    link = Link(
-                        self._gauges[name], self.settings["mqtt"]["max_messages_per_second"]
-                    )
-                    link.limits = self.limits
-                    self._uplinks[name] = link, make(link)
-                link, work = self._uplinks[name]
-                try:
-                    work(self.now)
-                    for packet in link.take_outgoing(self.now):
-                        self._carry(link, packet)
-                    link.check(self.now)
-                except LinkError as error:
-                    self.failures.append((self.now, error))
-                    del self._uplinks[name]
-                    link.gauge.in_flight = 0  # as closing a connection does
-            self.now += TICK
-
-    def on(self, ending):
-        return [(time, packet) for time, packet in self.delivered if packet.topic.endswith(ending)]
+    def _later(self, time, action):
+        heapq.heappush(self._events, (time, next(self._event_numbers), action))
 
 
 @pytest.fixture
-def world(tmp_path, cleanup):
+def make_world(tmp_path, cleanup):
     def make(settings, **path):
         journal = Journal(Path(tempfile.mkdtemp(dir=tmp_path), "journal"), "S5A", 128)
         cleanup(journal.close)

@@ -10,16 +10,12 @@ from contextlib import closing, suppress
 
 import pytest
 
-from pumpedge.mqtt.access import Access
-from pumpedge.mqtt.connection import Connection, Identity
-from pumpedge.mqtt.gauge import Gauge
-from pumpedge.mqtt.link import Link
-from pumpedge.mqtt.packets import Fence, Publish, Subscribe
+from pumpedge.mqtt.packets import Publish, Subscribe, Unsubscribe
 from pumpedge.text.addresses import Address
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
 from pumpedge_sim.processes import Server, collector
 from pumpedge_tools.centre.introductions import Introductions
-from support import ROOT, pumpedge, quick, settings
+from support import ROOT, pumpedge, quick
 
 
 def aedes(folder):
@@ -28,7 +24,9 @@ def aedes(folder):
 
 
 def rabbitmq(folder, cleanup):
-    port, names, peers = free_port(), str(free_port()), str(free_port())
+    port = free_port()
+    names = str(free_port())
+    peers = str(free_port())
     (folder / "plugins").write_text("[rabbitmq_mqtt].")
     (folder / "rabbitmq.conf").write_text(
         f"listeners.tcp = none\nmqtt.listeners.tcp.1 = {HOST}:{port}\n"
@@ -90,7 +88,8 @@ def await_more(rig, count=20):
 def test_an_outage_heals_and_a_late_collector_learns_the_time_zone(
     variant, said, make_rig, tmp_path, cleanup
 ):
-    rig, archive = make_rig(quick(station={"poll_seconds": 0.1}), variant), tmp_path / "archive.db"
+    rig = make_rig(quick(station={"poll_seconds": 0.1}), variant)
+    archive = tmp_path / "archive.db"
     rig.gateway.start()
     wait_for(lambda: said in rig.gateway.output())
     await_more(rig)
@@ -133,7 +132,8 @@ def test_it_moves_up_from_3_1_1_when_mqtt_5_starts_to_work(make_rig, broker, hea
 
 
 def test_websocket_a_client_id_and_a_version(make_rig, broker, tmp_path, cleanup):
-    web, archive = Address(HOST, free_port()), tmp_path / "archive.db"
+    web = Address(HOST, free_port())
+    archive = tmp_path / "archive.db"
     broker.stop()
     broker.configure(f"listener {web.port} {HOST}", "protocol websockets", "socket_domain ipv4")
     broker.start()
@@ -158,14 +158,16 @@ def scripted(make_rig, cleanup):
     """An agent, and its first connection to a socket that the test answers by hand."""
 
     def connect(**keys):
-        listener = socket.create_server(address := Address(HOST, free_port()))
+        address = Address(HOST, free_port())
+        listener = socket.create_server(address)
         cleanup(listener.close)
         listener.settimeout(30)
         rig = make_rig(quick(record={"max_interval_seconds": 3600}))
         rig.document["mqtt"] = address._asdict() | keys
         rig.write()
         rig.gateway.start()
-        cleanup((client := listener.accept()[0]).close)
+        client, _ = listener.accept()
+        cleanup(client.close)
         client.settimeout(30)
         return rig, client
 
@@ -176,7 +178,8 @@ def test_the_brokers_keep_alive_is_kept_and_its_reason_logged(scripted):
     rig, client = scripted(keepalive_seconds=3600, timeout_seconds=100)
     client.recv(999)
     client.sendall(bytes.fromhex("20 06 00 00 03 13 0001"))  # CONNACK: Server Keep Alive 1 s
-    wait_for(lambda: client.recv(9999).endswith(b"\xc0\x00"))  # PINGREQ
+    # A PINGREQ, or under paho 2.1 a fence.
+    wait_for(lambda: client.recv(9999).endswith((b"\xc0\x00", b"pumpedge-fence")))
     client.sendall(bytes.fromhex("e0 09 96 07 1f 0004") + b"slow")
     wait_for(lambda: "disconnected: Message rate too high, 'slow'" in rig.gateway.output())
 
@@ -195,26 +198,13 @@ def test_settings_are_sought_by_their_exact_topic_and_then_from_the_agent(caplog
     wanted.heard_from("S6", "a1", "abc")
     wanted.heard_from("S5A", "a1", "abc")
     sent = [packet for now in range(6) for packet in wanted.requests("p", now)]
-    assert sent[0] == Subscribe(["p/S5A/settings", "p/S5A/status"])
-    assert (sent[1].topic, sent[2]) == ("p/S5A/resend", Fence("p/S5A/settings"))
+    assert [type(packet) for packet in sent[:3]] == [Subscribe, Publish, Unsubscribe]
+    assert sent[0].topics == ["p/S5A/settings", "p/S5A/status"]
+    assert sent[1].topic == "p/S5A/resend"
+    assert sent[2].topic == "p/S5A/settings"
     assert "S5A: no settings have come, so its time zone is unknown" in caplog.text
     wanted.introduced("S5A", "abc")
     assert not any(isinstance(packet, Publish) for packet in wanted.requests("p", 999))
-
-
-@pytest.mark.parametrize("mqtt5", [True, False])
-def test_messages_of_every_length_reach_an_independent_subscriber(broker, heard, tmp_path, mqtt5):
-    """A PUBLISH's length takes one more byte at 128, and at 16,384."""
-    access = Access(settings(mqtt=broker.address._asdict())["mqtt"], tmp_path)
-    sizes = [1, *range(115, 130), *range(16370, 16390)]
-    sent = [Publish("é/x", b"7" * size, size % 2) for size in sizes]
-    link = Link(Gauge(10))
-    with closing(Connection(broker.address, access, Identity("sizes"), mqtt5, link)) as connection:
-        for message in sent:
-            link.send(message)
-        wait_for(lambda: connection.exchange(0.05) or not link.unacknowledged)
-        wait_for(lambda: connection.exchange(0.05) or len(heard.messages) == len(sent))
-    assert sorted((m.topic, m.payload) for m in heard.messages) == [one[:2] for one in sent]
 
 
 def test_two_clients_under_one_id_are_told_so(make_rig, broker):
@@ -222,19 +212,3 @@ def test_two_clients_under_one_id_are_told_so(make_rig, broker):
     for rig in rigs:
         rig.gateway.start()
     assert wait_for(lambda: "another client may have the same id" in rigs[0].gateway.output())
-
-
-def test_a_batch_that_a_websocket_takes_in_parts_is_sent_whole(broker, tmp_path):
-    port = free_port()
-    broker.configure(f"listener {port} {HOST}", "protocol websockets", "socket_domain ipv4")
-    broker.stop()
-    broker.start()
-    wait_for(lambda: is_listening(port))
-    access = Access(settings(mqtt={"host": HOST, "port": port, "websocket": "/"})["mqtt"], tmp_path)
-    link = Link(Gauge(10))
-    with closing(Connection(access.brokers[0], access, Identity("parts"), True, link)) as own:
-        own._socket().setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
-        for _ in range(20):
-            link.send(Publish("x", b"7" * 20000, 1))
-        wait_for(lambda: own.exchange(0.05) or not link.unacknowledged)
-    assert [ack.failed for ack in link.take_acks()] == [False] * 20

@@ -1,164 +1,351 @@
 """The sessions over slow and lossy links, in simulated time."""
 
 import json
+import struct
+from typing import NamedTuple
 
 import pytest
 
-from pumpedge.mqtt.gauge import Gauge
+from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import WINDOW
-from pumpedge.mqtt.packets import Limits
+from pumpedge.mqtt.packets import Ack, BrokerLimits, Publish, Unsubscribe
 from pumpedge.station.consistency import settings_from
-from pumpedge.uplinks.sparkplug import payload
+from pumpedge.uplinks.modbus.register_map import encode_registers
+from pumpedge.uplinks.sparkplug.payload import (
+    REBIRTH,
+    DataType,
+    Metric,
+    encode_metrics,
+    encode_payload,
+)
+from pumpedge.uplinks.sparkplug.protobuf import decode_fields
+from pumpedge.uplinks.sparkplug.session import NodeState
 from support import settings, with_units
-
-
-def seqs(world):
-    return [json.loads(packet.payload)["seq"] for _, packet in world.on("/record")]
-
-
-def test_no_more_than_a_window_is_in_flight(world):
-    far = world(settings(), round_trip=2)
-    far.limits = Limits(receive=WINDOW)
-    far.record(100)
-    far.run(90)
-    times = [time for time, _ in far.on("/record")]
-    assert min(b - a for a, b in zip(times, times[WINDOW:], strict=False)) >= 1.99
-    assert (seqs(far), far.journal.backlog, far.failures) == (list(range(1, 101)), 0, [])
-
-
-def test_a_dead_link_is_given_up_and_what_it_swallowed_is_sent_again(world):
-    lossy = world(settings(sparkplug={"group": "Pumps"}), round_trip=0.05)
-    lossy.record(5)
-    lossy.run(10)
-    lossy.dead = True
-    lossy.record(5)
-    lossy.run(6)
-    assert [time for time, _ in lossy.failures] == [pytest.approx(15, abs=1)] * 2
-    lossy.dead = False
-    lossy.run(30)
-    assert seqs(lossy) == list(range(1, 11))
-    assert len(lossy.on("NBIRTH/S5A")) == 2
-
 
 SPARKPLUG = {"sparkplug": {"group": "Pumps"}}
 # Units, bytes a second and the round trip.
 LINKS = [(6, 1e6, 1.5), (6, 1200, 0.1), (6, 1200, 1.5), (32, 2500, 0.1), (32, 2500, 1.5)]
+NOT_AUTHORIZED = 0x87
 
 
-def metrics(packet):
-    """Each one's name, whether it is historical, and all its fields."""
-    found = [
-        dict(payload._fields(v)) for number, v in payload._fields(packet.payload) if number == 2
-    ]
-    return [(fields[1].decode(), 5 in fields, fields) for fields in found]
+class SentMetric(NamedTuple):
+    name: str
+    is_historical: bool
+    integer: int | None
+    double: float | None
+
+
+def metrics(message):
+    """Return the metrics of a Sparkplug message, by the specification's field numbers."""
+    sent = []
+    for field in decode_fields(message.payload):
+        if field.number == 2:
+            fields = dict(decode_fields(field.value))
+            double = struct.unpack("<d", fields[13])[0] if 13 in fields else None
+            sent.append(SentMetric(fields[1].decode(), 5 in fields, fields.get(11), double))
+    return sent
+
+
+def json_seqs(world):
+    return [json.loads(arrival.message.payload)["seq"] for arrival in world.on("/record")]
 
 
 def sparkplug_seqs(world):
-    messages = [packet for _, packet in world.on("/S5A") if packet.topic.startswith("spB")]
-    return {f[11] for packet in messages for name, _, f in metrics(packet) if name == "Record/Seq"}
+    seqs = set()
+    for arrival in world.on("NBIRTH/S5A") + world.on("NDATA/S5A"):
+        seqs |= {sent.integer for sent in metrics(arrival.message) if sent.name == "Record/Seq"}
+    return seqs
+
+
+def is_present_value(message):
+    if message.topic.startswith("spBv1.0/"):
+        return not metrics(message)[0].is_historical
+    return message.topic.endswith("discharge")
+
+
+def shortest_span(arrivals, count):
+    """Return the least time between any arrival and the one that is `count` later."""
+    pairs = zip(arrivals, arrivals[count:], strict=False)
+    return min(later.time - earlier.time for earlier, later in pairs)
+
+
+def test_no_more_than_a_window_is_in_flight(make_world):
+    world = make_world(settings(), round_trip=2)
+    world.limits = BrokerLimits(receive_maximum=WINDOW)
+    world.record(100)
+    world.run(90)
+    assert shortest_span(world.on("/record"), WINDOW) >= 1.99
+    assert json_seqs(world) == list(range(1, 101))
+    assert world.journal.backlog == 0
+    assert world.failure_times == []
+
+
+def test_a_dead_link_is_given_up_and_what_it_swallowed_is_sent_again(make_world):
+    world = make_world(settings(**SPARKPLUG), round_trip=0.05)
+    world.record(5)
+    world.run(10)
+    world.dead = True
+    world.record(5)
+    world.run(6)
+    assert world.failure_times == [pytest.approx(15, abs=1)] * 2
+
+    world.dead = False
+    world.run(30)
+    assert json_seqs(world) == list(range(1, 11))
+    assert sparkplug_seqs(world) == set(range(1, 11))
+    assert len(world.on("NBIRTH/S5A")) == 2
 
 
 @pytest.mark.parametrize(("units", "rate", "round_trip"), LINKS)
-def test_both_backlogs_drain_and_the_present_keeps_up(world, units, rate, round_trip):
-    slow = world(settings_from(with_units(units, **SPARKPLUG)), rate=rate, round_trip=round_trip)
-    slow.record(100)
-    slow.run(20)
-    drained = None
-    while not (drained and sparkplug_seqs(slow) >= set(range(1, 101))):
-        assert slow.now < 900
-        made, before = slow.now, len(slow.delivered)
-        slow.record(headwater=9 + made / 1000)
-        slow.run(29)
-        drained = drained or (not slow.journal.backlog and slow.on("/record")[-1][0])
-        new = [
-            (time, packet)
-            for time, packet in slow.delivered[before:]
-            if packet.topic.endswith("discharge")
-            or (packet.topic.startswith("spB") and not metrics(packet)[0][1])
-        ]
-        needed = sum(packet.size for _, packet in new) / rate + round_trip / 2
-        assert len(new) == units + 2
-        assert new[-1][0] - made <= needed + 5
-    assert slow.failures == []
+def test_both_backlogs_drain_and_the_present_keeps_up(make_world, units, rate, round_trip):
+    station = settings_from(with_units(units, **SPARKPLUG))
+    world = make_world(station, rate=rate, round_trip=round_trip)
+    world.record(100)
+    world.run(20)
+
+    is_drained = False
+    while not is_drained:
+        assert world.now < 900
+        made_at = world.now
+        arrivals_before = len(world.arrivals)
+        world.record(headwater=9 + made_at / 1000)
+        world.run(29)
+
+        present = [new for new in world.arrivals[arrivals_before:] if is_present_value(new.message)]
+        needed_seconds = sum(arrival.message.size for arrival in present) / rate + round_trip / 2
+        assert len(present) == units + 2
+        assert present[-1].time - made_at <= needed_seconds + 5
+        is_drained = world.journal.backlog == 0 and sparkplug_seqs(world) >= set(range(1, 101))
+
+    assert json_seqs(world)[:100] == list(range(1, 101))
+    assert world.failure_times == []
     if rate < 1e6:
-        records = slow.on("/record")[:100]
-        assert sum(packet.size for _, packet in records) / records[-1][0] >= 0.7 * rate
+        records = world.on("/record")[:100]
+        assert sum(arrival.message.size for arrival in records) / records[-1].time >= 0.7 * rate
 
 
-def test_the_window_opens_on_a_long_wide_link(world):
-    far = world(settings(), round_trip=1.5, rate=1e6)
-    far.record(1000)
-    far.run(45)
-    assert far.journal.backlog == 0
+def test_the_window_opens_on_a_long_wide_link(make_world):
+    world = make_world(settings(), round_trip=1.5, rate=1e6)
+    world.record(1000)
+    world.run(45)
+    assert len(world.on("/record")) == 1000
+    assert world.journal.backlog == 0
 
 
 @pytest.mark.parametrize(("units", "rate", "round_trip"), LINKS)
-def test_a_slow_link_that_dies_is_noticed(world, units, rate, round_trip):
-    slow = world(settings_from(with_units(units)), rate=rate, round_trip=round_trip)
-    slow.record(100)
-    slow.run(15)
-    slow.dead = True
-    slow.record()
-    slow.run(25)
-    assert slow.failures
+def test_a_slow_link_that_dies_is_noticed(make_world, units, rate, round_trip):
+    world = make_world(settings_from(with_units(units)), rate=rate, round_trip=round_trip)
+    world.record(100)
+    world.run(15)
+    assert world.failure_times == []
+
+    world.dead = True
+    world.record()
+    world.run(25)
+    assert len(world.failure_times) == 1
 
 
-def test_a_link_that_narrows_costs_one_connection_at_the_most(world):
-    link = world(settings_from(with_units(32, **SPARKPLUG)), rate=1e6, round_trip=0.1)
-    link.record(5)
-    link.run(10)
-    link.rate = 2500
-    link.record(20)
-    link.run(400, lambda: not link.journal.backlog)
-    assert (link.journal.backlog, len(link.failures) <= 2) == (0, True)
+def test_a_link_that_narrows_costs_each_uplink_one_connection_at_the_most(make_world):
+    world = make_world(settings_from(with_units(32, **SPARKPLUG)), rate=1e6, round_trip=0.1)
+    world.record(5)
+    world.run(10)
+    world.rate = 2500
+    world.record(20)
+    world.run(400, until=lambda: world.journal.backlog == 0)
+    assert world.journal.backlog == 0
+    assert len(world.failure_times) <= 2
 
 
 @pytest.mark.parametrize("limit", [float("inf"), 3200])
-def test_in_every_message_the_last_value_is_the_present_one(world, limit):
-    link = world(settings(**SPARKPLUG), rate=5000)
-    link.limits = link.limits._replace(packet=limit)
-    link.record(200)
-    link.record(speed_1=0)
-    link.run(200)
+def test_in_every_message_the_last_value_is_the_present_one(make_world, limit):
+    world = make_world(settings(**SPARKPLUG), rate=5000)
+    world.limits.max_packet_bytes = limit
+    world.record(200)
+    world.record(speed_1=0)
+    world.run(200)
+
     shown = {}
-    for _, packet in link.on("NBIRTH/S5A") + link.on("NDATA/S5A"):
-        shown |= {name: (old, fields) for name, old, fields in metrics(packet)}
-        assert not any(old for old, _ in shown.values())
-        assert (shown["Units/1/Discharge"][1][13], packet.size <= limit) == (bytes(8), True)
-    assert sparkplug_seqs(link) == set(range(1, 202))
-    assert link.journal.notes["sparkplug_sent"] == 201
+    for arrival in world.on("NBIRTH/S5A") + world.on("NDATA/S5A"):
+        shown |= {sent.name: sent for sent in metrics(arrival.message)}
+        assert not any(sent.is_historical for sent in shown.values())
+        assert shown["Units/1/Discharge"].double == 0
+        assert arrival.message.size <= limit
+    assert sparkplug_seqs(world) == set(range(1, 202))
+    assert world.journal.notes["sparkplug_sent"] == 201
 
 
-def test_history_can_be_turned_off(world):
-    link = world(settings(sparkplug={"group": "Pumps", "history": False}))
-    link.record(50)
-    link.run(20)
-    assert (sparkplug_seqs(link), link.journal.notes["sparkplug_sent"]) == ({50}, 50)
+def test_history_can_be_turned_off(make_world):
+    world = make_world(settings(sparkplug={"group": "Pumps", "history": False}))
+    world.record(50)
+    world.run(20)
+    assert sparkplug_seqs(world) == {50}
+    assert world.journal.notes["sparkplug_sent"] == 50
 
 
-def test_no_second_has_more_messages_than_the_cap(world):
-    link = world(settings(mqtt={"max_messages_per_second": 10}))
-    link.record(100)
-    link.run(20)
-    times = [time for time, _ in link.delivered]
-    assert link.journal.backlog == 0
-    assert min(b - a for a, b in zip(times, times[10:], strict=False)) >= 0.99
+def test_no_second_has_more_messages_than_the_cap(make_world):
+    world = make_world(settings(mqtt={"max_messages_per_second": 10}))
+    world.record(100)
+    world.run(20)
+    assert world.journal.backlog == 0
+    assert shortest_span(world.arrivals, 10) >= 0.99
 
 
-def test_at_qos_0_a_record_is_delivered_only_once_its_fence_is_answered(world):
-    link = world(settings(), round_trip=0.2)
-    link.limits, link.dead = Limits(qos=0, retain=False), True
-    link.record(30)
-    link.run(30)
-    assert link.journal.backlog == 30
-    link.dead = False
-    link.run(60)
-    assert (seqs(link), link.journal.backlog) == (list(range(1, 31)), 0)
-    assert not any(packet.qos or packet.retain for _, packet in link.delivered)
+def test_at_qos_0_a_record_is_delivered_only_once_its_fence_is_answered(make_world):
+    world = make_world(settings(), round_trip=0.2)
+    world.limits = BrokerLimits(max_qos=0, can_retain=False)
+    world.run(5)
+    world.answer = lambda packet: None if isinstance(packet, Unsubscribe) else Ack(packet)
+    world.record(30)
+    world.run(30)
+    assert 1 in json_seqs(world)
+    assert world.journal.backlog == 30
+
+    world.answer = Ack
+    world.run(60)
+    assert json_seqs(world)[-30:] == list(range(1, 31))
+    assert world.journal.backlog == 0
+
+
+def test_nothing_is_sent_beyond_the_brokers_qos_and_retention(make_world):
+    world = make_world(settings(), round_trip=0.2)
+    world.limits = BrokerLimits(max_qos=0, can_retain=False)
+    world.record(30)
+    world.run(60)
+    assert json_seqs(world) == list(range(1, 31))
+    assert {arrival.message.qos for arrival in world.arrivals} == {0}
+    assert {arrival.message.retain for arrival in world.arrivals} == {False}
 
 
 def test_what_the_other_uplink_has_lost_on_a_fast_link_delays_no_new_connection():
-    own, other = Gauge(4), Gauge(4)
-    other.sample(0.001, 30_000, 0.01)
-    own.neighbour, other.in_flight = other, 30_000
-    assert own.patience() < 4.1
+    neighbour = LinkEstimator(4)
+    neighbour.sample_rate(30_000, 0.01)
+    neighbour.bytes_in_flight = 30_000
+    estimator = LinkEstimator(4)
+    estimator.neighbour = neighbour
+    assert estimator.patience_seconds() < 4.1
+
+
+def refuse_records(packet):
+    if isinstance(packet, Publish) and packet.topic.endswith("/record"):
+        return Ack(packet, NOT_AUTHORIZED, "Not authorized")
+    return Ack(packet)
+
+
+def test_after_a_refusal_the_oldest_record_is_tried_alone_every_two_seconds(make_world):
+    world = make_world(settings(), round_trip=0.01)
+    world.answer = refuse_records
+    world.record(30)
+    world.run(1)
+    world.arrivals.clear()
+    world.run(10)
+    assert json_seqs(world) == [1] * 5
+    assert shortest_span(world.on("/record"), 1) >= 2
+
+
+def test_records_flow_again_once_one_is_accepted(make_world):
+    world = make_world(settings(), round_trip=0.2)
+    world.answer = refuse_records
+    world.record(100)
+    world.run(10)
+    assert world.journal.backlog == 100
+
+    world.answer = Ack
+    world.run(10)  # One at a time, they would take 20 s.
+    assert world.journal.backlog == 0
+
+
+def ask_for_rebirth(world):
+    command = encode_metrics([Metric(REBIRTH, DataType.BOOLEAN, True)], 0)
+    world.tell("sparkplug", "spBv1.0/Pumps/NCMD/S5A", encode_payload(command, 0, None))
+
+
+def tell_host_state(world, online, timestamp):
+    state = json.dumps({"online": online, "timestamp": timestamp})
+    world.tell("sparkplug", "spBv1.0/STATE/scada", state.encode())
+
+
+def test_the_node_passes_through_its_states(make_world):
+    world = make_world(settings(sparkplug={"group": "Pumps", "primary_host": "scada"}))
+    world.record()
+    world.run(0.01)
+    session = world.sessions["sparkplug"]
+    assert session.state is NodeState.SUBSCRIBING
+
+    world.run(5)
+    assert session.state is NodeState.UNBORN
+
+    tell_host_state(world, True, 1)
+    world.run(0.1)
+    assert session.state is NodeState.ALIVE
+
+    ask_for_rebirth(world)
+    world.run(0.1)
+    assert session.state is NodeState.REBIRTH_ASKED
+
+    world.run(1)
+    assert session.state is NodeState.ALIVE
+
+    tell_host_state(world, False, 2)
+    world.run(0.1)
+    assert session.state is NodeState.HOST_LEFT
+
+
+def test_a_birth_that_is_too_large_blocks_the_node(make_world):
+    world = make_world(settings(**SPARKPLUG))
+    world.limits.max_packet_bytes = 1500
+    world.record(5)
+    world.run(5)
+    assert world.sessions["sparkplug"].state is NodeState.BLOCKED
+    assert sparkplug_seqs(world) == set()
+    assert world.journal.notes["sparkplug_sent"] == 0
+
+
+def test_rebirths_in_the_middle_of_the_history_lose_no_record(make_world):
+    world = make_world(settings(**SPARKPLUG), rate=5000)
+    world.record(100)
+    for _ in range(10):
+        world.run(7)
+        ask_for_rebirth(world)
+    world.run(200)
+    assert len(world.on("NBIRTH/S5A")) == 11
+    assert sparkplug_seqs(world) == set(range(1, 101))
+
+
+ODD_IDS = ["1_backup", "1", "1.0", "01", "meter", "speed_1", "backup", "partial", "all", "a b"]
+ODD_IDS += ["A", "a-b", "a_b", "Süd", "__proto__", "record", "Discharge"]
+ODD_SPEEDS = {unit_id: 600 + 5 * index for index, unit_id in enumerate(ODD_IDS)}
+
+
+@pytest.fixture
+def odd_world(make_world):
+    """A station whose units have odd ids and a speed each, with one record sent."""
+    content = with_units(len(ODD_IDS), **SPARKPLUG)
+    for unit, unit_id in zip(content["unit"], ODD_IDS, strict=True):
+        unit["id"] = unit_id
+    content["rating"][0]["units"] = ODD_IDS
+
+    world = make_world(settings_from(content))
+    world.record(**{f"speed_{unit_id}": speed for unit_id, speed in ODD_SPEEDS.items()})
+    world.run(5)
+    return world
+
+
+def test_any_unit_id_has_a_topic_of_its_own(odd_world):
+    units = odd_world.journal.latest.record["units"]
+    assert len({unit["discharge"] for unit in units.values()}) == len(ODD_IDS)
+    for unit_id in ODD_IDS:
+        (arrival,) = odd_world.on(f"pumpedge/S5A/unit/{unit_id}/discharge")
+        assert json.loads(arrival.message.payload)["value"] == units[unit_id]["discharge"]
+
+
+def test_any_unit_id_has_sparkplug_metrics_of_its_own(odd_world):
+    (birth,) = odd_world.on("NBIRTH/S5A")
+    values = {sent.name: sent.double for sent in metrics(birth.message)}
+    assert {unit_id: values[f"Units/{unit_id}/Speed"] for unit_id in ODD_IDS} == ODD_SPEEDS
+
+
+def test_any_unit_id_has_its_place_in_the_modbus_map(odd_world):
+    registers = encode_registers(odd_world.journal.latest.record, ODD_IDS, 0, is_current=True)
+    for index, unit_id in enumerate(ODD_IDS):
+        (speed,) = struct.unpack_from(">f", registers, 2 * (100 + 10 * index + 4))
+        assert speed == ODD_SPEEDS[unit_id]

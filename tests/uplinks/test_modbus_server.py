@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
-from pumpedge.uplinks.modbus.register_map import registers
+from pumpedge.uplinks.modbus.register_map import encode_registers
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
-from support import HW, TW, Q, Stepper, mbpoll, quick, settings
+from support import HW, ROOT, TW, Q, Stepper, mbpoll, quick, settings
 
 PER_SAMPLE = 0.05  # acre-ft: about two a second
 
@@ -37,7 +37,7 @@ def read(port):
 
 def test_the_documented_map(rig, read, heard):
     wait_for(lambda: read(0, count=2) == [1, 0])
-    assert read(2, "4:int")[0] <= 5
+    assert 0 <= read(2, "4:int")[0] <= 5  # mbpoll shows the age before any record as -1.
     for kind in ("4:float", "3:float"):
         assert read(4, kind, 4) == pytest.approx([6 * Q, HW, TW, 5.6], rel=1e-4)
     assert read(24, count=2) == [6, 6]
@@ -46,9 +46,13 @@ def test_the_documented_map(rig, read, heard):
     words = [int(word) for word in read(12, count=12)]
     volume, whole, fraction, samples, seq = struct.unpack(">dIfII", struct.pack(">12H", *words))
     record = wait_for(lambda: [r for r in heard.records if r["seq"] == seq])[0]
-    assert (volume, samples) == (record["volume"], record["samples"])
+    assert volume == record["volume"]
+    assert samples == record["samples"]
     assert whole + fraction == pytest.approx(volume)
 
+
+def test_a_missing_value_is_not_shown_as_a_number(rig, read):
+    wait_for(lambda: read(1) == [0])
     rig.inject("no_value", "speed_1")
     wait_for(lambda: read(1) == [2])
     assert math.isnan(read(4, "4:float")[0])
@@ -74,7 +78,8 @@ def test_idle_and_garbled_clients_shut_nobody_out(rig, read, port, cleanup):
     for client in clients:
         cleanup(client.close)
     clients[-1].sendall(b"GET / HTTP/1.0\r\n\r\n")
-    assert clients[-1].recv(1) == clients[0].recv(1) == b""
+    assert clients[-1].recv(1) == b""
+    assert clients[0].recv(1) == b""
     request = bytes.fromhex("0007 0000 0006 01 03 0000 0001")
     clients[-2].sendall(request[:3])
     assert read(0) == [1]
@@ -85,9 +90,11 @@ def test_idle_and_garbled_clients_shut_nobody_out(rig, read, port, cleanup):
 def test_a_record_that_is_overdue_shows_only_its_totals():
     step = Stepper(settings())
     step()
-    table = registers(step(10), list("123456"), 500, current=False)
+    table = encode_registers(step(10), list("123456"), 500, is_current=False)
     _, quality, age, discharge, volume = struct.unpack_from(">HHIf12xd", table)
-    assert (quality, age, math.isnan(discharge)) == (2, 500, True)
+    assert quality == 2
+    assert age == 500
+    assert math.isnan(discharge)
     assert volume == pytest.approx(6 * Q * 10 / 43560, rel=1e-4)
 
 
@@ -101,6 +108,7 @@ def test_kills_neither_repeat_nor_skip_a_sample(rig, read, heard, port):
         counts += read(20, "4:int")
         wait_for(lambda seen=counts[-1]: heard.last("record")["samples"] > seen)
     assert counts == sorted(counts)
+    assert counts[-1] > counts[0]
     for record in list(heard.records):
         counted = record["samples"] * PER_SAMPLE + record["volume_since_sample"]
         assert counted == pytest.approx(record["volume"], abs=5e-4)
@@ -108,7 +116,8 @@ def test_kills_neither_repeat_nor_skip_a_sample(rig, read, heard, port):
 
 
 def test_every_trigger_forces_a_record():
-    step, recorded = Stepper(settings(sampling={"volume": 1})), []
+    step = Stepper(settings(sampling={"volume": 1}))
+    recorded = []
     for _ in range(100):
         step.step()
         if step.station.due():
@@ -117,7 +126,8 @@ def test_every_trigger_forces_a_record():
 
 
 def test_a_lower_volume_per_sample_sets_off_no_burst():
-    before, after = (Stepper(settings(sampling={"volume": volume})) for volume in (100, 0.2))
+    before = Stepper(settings(sampling={"volume": 100}))
+    after = Stepper(settings(sampling={"volume": 0.2}))
     after.station.restore([before(10) for _ in range(20)][-1])
     assert [after(0.1)["samples"] for _ in range(3)][-1] == 1
 
@@ -127,15 +137,13 @@ def test_options_that_are_off_are_never_loaded(make_rig, broker, heard):
     rig.gateway.command = [sys.executable, "-X", "importtime", *rig.gateway.command[1:]]
     rig.gateway.start()
     wait_for(lambda: heard.records)
-    assert "pumpedge.uplinks.json_topics.session" in (imported := rig.gateway.output())
-    for name in (
-        "sparkplug",
-        "uplinks.modbus",
-        "sampling",
-        "listener",
-        "guards",
-        "ascii_",
-        "pumpedge_tools",
-        "numpy",
-    ):
+    imported = rig.gateway.output()
+    assert "pumpedge.uplinks.json_topics.session" in imported
+    assert "pumpedge_tools" not in imported
+    assert "numpy" not in imported
+
+    paths = (ROOT / "edge").rglob("*.py")
+    modules = [".".join(path.relative_to(ROOT / "edge").parts) for path in paths]
+    for name in ("sparkplug", "uplinks.modbus", "sampling", "listener", "guards", "ascii_"):
+        assert any(name in module for module in modules), f"no module has {name} in its name"
         assert name not in imported

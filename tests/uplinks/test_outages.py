@@ -1,3 +1,5 @@
+"""The JSON uplink against Mosquitto, through outages, refusals and resends."""
+
 import json
 import os
 import signal
@@ -88,7 +90,8 @@ def test_refused_records_stay_owed_until_the_broker_takes_them(
     broker.stop()
     broker.configure(f"acl_file {acl}")
     broker.start()
-    heard, rig = subscribe(), make_rig(broker=broker)
+    heard = subscribe()
+    rig = make_rig(broker=broker)
     rig.gateway.start()
     wait_for(lambda: "Not authorized" in heard.last("status").get("broker", ""))
     assert heard.records == []
@@ -105,12 +108,14 @@ def test_oversized_records_block_nothing_and_are_sent_when_they_fit(
     broker.stop()
     broker.configure(*filter(None, [limit]))
     broker.start()
-    heard, rig = subscribe(name="patient"), make_rig(broker=broker)
+    heard = subscribe(name="patient")
+    rig = make_rig(broker=broker)
     if limit is None:
         rig.inject("size_limit")
     rig.gateway.start()
     wait_for(lambda: "takes no message over" in heard.last("status").get("broker", ""))
-    connections, present = rig.telemetry.connections, heard.last("S5A/discharge")
+    connections = rig.telemetry.connections
+    present = heard.last("S5A/discharge")
     await_polls(rig, 20)
     assert rig.telemetry.connections == connections
     assert heard.last("S5A/discharge") != present
@@ -147,7 +152,8 @@ def test_resends_are_rate_limited_and_new_records_go_on(make_rig, broker, heard)
     request = {"stream": heard.records[0]["stream"], "first": 1, "last": 10**15}
     heard.client.publish("pumpedge/S5A/resend", json.dumps(request), 1)
     wait_for(lambda: len(heard.records) - len(seqs(heard)) >= 8)
-    first, eighth = (heard.records.index(heard.records[i], 40) for i in (0, 7))
+    first = heard.records.index(heard.records[0], 40)
+    eighth = heard.records.index(heard.records[7], 40)
     assert eighth - first > 12  # New records lie between them.
 
 
@@ -163,8 +169,11 @@ def test_resends_are_rate_limited_and_new_records_go_on(make_rig, broker, heard)
         b'{"stream": "a", "first": 3, "last": 2}',
         b'{"stream": "a", "first": 1, "last": 1e99}',
         b'{"stream": "a", "first": 1, "last": 2}' + b" " * 500,
+        b'{"stream": "a", "first": 1, "last": 2, "ping": ""}',
+        b'{"stream": "a", "first": 1, "last": 2, "ping": "a b"}',
+        b'{"stream": "a", "first": 1, "last": 2, "ping": 7}',
     ],
 )
-def test_bad_requests(payload):
+def test_a_bad_request_is_refused(payload):
     with pytest.raises(ValueError, match=r"must be|it is"):
         parse_request(payload)

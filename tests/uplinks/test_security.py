@@ -1,3 +1,5 @@
+"""TLS, credentials and the documented ACL, against Mosquitto."""
+
 import json
 
 import pytest
@@ -40,7 +42,9 @@ def start_agent(pki, make_rig):
         rig = make_rig()
         files = {"ca_file": "ca.pem", "cert_file": "client.pem", "key_file": "client.key"}
         keys = files | {"password_file": "password"} | changes
-        keys = {k: str(pki / v) if v and k.endswith("_file") else v for k, v in keys.items()}
+        for key, value in keys.items():
+            if value and key.endswith("_file"):
+                keys[key] = str(pki / value)
         rig.document["mqtt"] = broker.address._asdict() | {"username": "S5A"} | keys
         rig.write()
         rig.gateway.environment = {"RIGHT": SECRET, "WRONG": SECRET + "-staple"}
@@ -52,7 +56,8 @@ def start_agent(pki, make_rig):
 
 @pytest.mark.parametrize("keys", [{}, {"password_file": None, "password_env": "RIGHT"}])
 def test_tls_certificate_and_password_under_the_documented_acl(secure, log_in, start_agent, keys):
-    centre, rig = log_in("control-centre"), start_agent(secure, **keys)
+    centre = log_in("control-centre")
+    rig = start_agent(secure, **keys)
     first = wait_for(lambda: centre.records)[0]
     for stream in (first["stream"], "gone"):
         request = json.dumps({"stream": stream, "first": 1, "last": 1})
@@ -65,7 +70,8 @@ def test_tls_certificate_and_password_under_the_documented_acl(secure, log_in, s
 
 
 def test_the_acl_confines_a_gateway_to_its_own_topics(log_in):
-    centre, gateway = log_in("control-centre"), log_in("S5A")
+    centre = log_in("control-centre")
+    gateway = log_in("S5A")
     for topic in ("S6/record", "S6/resend", "S5A/resend", "S5A/record"):
         gateway.client.publish(f"pumpedge/{topic}", "{}", 1)
     wait_for(lambda: centre.messages)
@@ -114,3 +120,17 @@ def test_a_misplaced_secret_is_not_echoed(tmp_path, keys, message):
     result = pumpedge("check", path, "--json", code=2)
     assert message in result.stderr
     assert SECRET not in result.stderr + result.stdout
+
+
+@pytest.mark.parametrize(
+    ("certificate", "key", "message"),
+    [
+        ("absent.pem", "client.key", "mqtt.cert_file: cannot be read"),
+        ("client.pem", "absent.key", "mqtt.key_file: cannot be read"),
+        ("client.pem", "broker.key", "mqtt.key_file: must be unencrypted PEM"),
+    ],
+)
+def test_the_file_that_is_at_fault_is_named(tmp_path, pki, certificate, key, message):
+    files = {"cert_file": str(pki / certificate), "key_file": str(pki / key)}
+    path = station_file(tmp_path, document(mqtt=files))
+    assert message in pumpedge("check", path, code=2).stderr

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumpedge.uplinks.modbus.register_map import registers
+from pumpedge.uplinks.modbus.register_map import encode_registers
 from pumpedge.uplinks.sparkplug.metrics import metrics_of
 from pumpedge.uplinks.sparkplug.payload import asks_for_rebirth
 from pumpedge_sim.loopback import HOST, free_port, wait_for
@@ -22,7 +22,10 @@ class Host:
     """What a host application hears, as (kind, payload) with the metrics by name."""
 
     def __init__(self, subscriber, codec):
-        self.subscriber, self._codec, self._read, self._heard = subscriber, codec, 0, []
+        self.subscriber = subscriber
+        self._codec = codec
+        self._read = 0
+        self._heard = []
 
     def convert(self, line):
         print(line, file=self._codec.stdin, flush=True)
@@ -31,10 +34,12 @@ class Host:
     def heard(self, *kinds):
         for message in self.subscriber.messages[self._read :]:
             self._read += 1
-            if (kind := message.topic.split("/")[2]) in ("NBIRTH", "NDATA", "NDEATH"):
+            kind = message.topic.split("/")[2]
+            if kind in ("NBIRTH", "NDATA", "NDEATH"):
                 assert message.topic == f"spBv1.0/Pumps/{kind}/S5A"
                 payload = json.loads(self.convert(message.payload.hex()))
-                payload["all"] = every = payload["metrics"]
+                every = payload["metrics"]
+                payload["all"] = every
                 payload["metrics"] = {m["name"]: m for m in every if not m.get("isHistorical")}
                 self._heard.append(payload | {"kind": kind})
         return [payload for payload in self._heard if payload["kind"] in kinds]
@@ -80,17 +85,26 @@ def start(make_rig, broker):
     return start
 
 
-def test_birth_data_quality_rebirth_and_death(listen, start):
-    host, rig = listen(), start()
+def test_a_birth_declares_the_metrics(listen, start):
+    host = listen()
+    start()
     birth = wait_for(lambda: host.heard("NBIRTH"))[0]
     metrics = birth["metrics"]
-    assert (birth["seq"], metrics["bdSeq"]["type"], metrics["bdSeq"]["value"]) == (0, "Int64", 0)
+    assert birth["seq"] == 0
+    assert metrics["bdSeq"]["type"] == "Int64"
+    assert metrics["bdSeq"]["value"] == 0
     assert metrics["Node Control/Rebirth"]["value"] is False
     assert metrics["Discharge"]["properties"]["engUnit"] == {"type": "String", "value": "cfs"}
     assert all(metric["timestamp"] > 1.7e12 for metric in metrics.values())
     wait_for(
         lambda: pytest.approx(Q, abs=0.05) in host.values("Units/1/Discharge", "NBIRTH", "NDATA")
     )
+
+
+def test_an_estimate_is_stale_and_a_missing_value_is_a_bad_null(listen, start):
+    host = listen()
+    rig = start()
+    host.await_more_data()
 
     def qualities():
         found = [p["metrics"].get("Discharge") for p in host.heard("NDATA")]
@@ -101,6 +115,11 @@ def test_birth_data_quality_rebirth_and_death(listen, start):
     rig.inject("no_value", "speed_1")
     wait_for(lambda: (0, True) in qualities())
 
+
+def test_only_a_rebirth_command_starts_seq_again_before_it_wraps(listen, start):
+    host = listen()
+    start()
+    declared = wait_for(lambda: host.heard("NBIRTH"))[0]["metrics"]
     host.command("Discharge", True)
     host.command("Node Control/Rebirth", False)
     host.subscriber.client.publish("spBv1.0/Pumps/NCMD/S5A", b"\xff\xff")
@@ -112,8 +131,13 @@ def test_birth_data_quality_rebirth_and_death(listen, start):
     for payload in host.heard("NBIRTH", "NDATA"):
         expected = 0 if payload["kind"] == "NBIRTH" else (expected + 1) % 256
         assert payload["seq"] == expected
-        assert payload["metrics"].keys() <= metrics.keys()
+        assert payload["metrics"].keys() <= declared.keys()
 
+
+def test_a_death_has_the_bdseq_of_its_birth_and_no_seq(listen, start):
+    host = listen()
+    rig = start()
+    host.await_more_data()
     assert rig.gateway.stop() == 0
     assert "seq" not in wait_for(lambda: host.heard("NDEATH"))[0]
     assert set(host.values("bdSeq", "NDEATH")) == {0}
@@ -121,7 +145,8 @@ def test_birth_data_quality_rebirth_and_death(listen, start):
 
 @pytest.mark.parametrize("fault", ["refused", "silent", "kill"])
 def test_the_backlog_follows_a_new_birth_as_historical_metrics(listen, start, fault):
-    host, rig = listen(), start()
+    host = listen()
+    rig = start()
     host.await_more_data()
     rig.inject("refused" if fault == "kill" else fault)
     made = len(rig.gateway.committed()) + 50
@@ -146,13 +171,15 @@ def test_the_backlog_follows_a_new_birth_as_historical_metrics(listen, start, fa
     assert len(old) >= 45
     for values in old:
         assert values["Volume"] == records[values["Record/Seq"]]["volume"]
-    death, birth = host.heard("NDEATH")[0], host.heard("NBIRTH")[-1]
-    assert all(m["timestamp"] == birth["timestamp"] > death["timestamp"] for m in birth["all"])
+    birth = host.heard("NBIRTH")[-1]
+    assert birth["timestamp"] > host.heard("NDEATH")[0]["timestamp"]
+    assert {metric["timestamp"] for metric in birth["all"]} == {birth["timestamp"]}
 
 
 def test_an_independent_host_shows_the_present_through_a_backlog(start, broker, tmp_path, cleanup):
     program = [sys.executable, ROOT / "tests/uplinks/sparkplug_host.py", str(broker.address.port)]
-    host, rig = Process(program, tmp_path / "host.log"), start()
+    host = Process(program, tmp_path / "host.log")
+    rig = start()
     host.environment["PYTHONPATH"] = f"{sys.prefix}/sparkplug-host"
     cleanup(host.stop)
     host.start()
@@ -190,7 +217,8 @@ def test_what_the_specification_asks_of_the_connection(listen, start, broker):
     broker.stop()
     broker.configure("log_type all")
     broker.start()
-    host, rig = listen(), start()
+    host = listen()
+    rig = start()
     host.await_more_data()
     assert rig.gateway.stop() == 0
     wait_for(lambda: len(host.heard("NDEATH")) == 2)  # its own, and then the will
@@ -199,18 +227,21 @@ def test_what_the_specification_asks_of_the_connection(listen, start, broker):
         r"as spBv1.0-Pumps-S5A \(p5, c1,.*\n.*Will message.*\(r0, q1\).*\n.*NDEATH/S5A", log
     )
     sent = re.findall(r"PUBLISH from spBv1.0-Pumps-S5A \(d0, (q\d, r\d).*Pumps/(\w+)/S5A'", log)
-    assert (sent[0], sent[-1]) == (("q0, r0", "NBIRTH"), ("q1, r0", "NDEATH"))
+    assert sent[0] == ("q0, r0", "NBIRTH")
+    assert sent[-1] == ("q1, r0", "NDEATH")
     assert set(sent[1:-1]) == {("q0, r0", "NDATA")}
     assert log.index("Pumps/NCMD/S5A (QoS 1)") < log.index("NBIRTH")
     assert [list(death["metrics"]) for death in host.heard("NDEATH")] == [["bdSeq"]] * 2
+    qualities = []
     for payload in host.heard("NBIRTH", "NDATA"):
         assert payload["timestamp"] >= max(metric["timestamp"] for metric in payload["all"])
-        qualities = [
+        qualities += [
             m["properties"]["Quality"]
             for m in payload["all"]
             if "Quality" in m.get("properties", ())
         ]
-        assert all(q["type"] == "Int32" and q["value"] in (0, 192, 500) for q in qualities)
+    assert {quality["type"] for quality in qualities} == {"Int32"}
+    assert {quality["value"] for quality in qualities} <= {0, 192, 500}
 
 
 def test_a_birth_over_the_brokers_limit_is_not_sent_and_the_cure_is_named(start, broker):
@@ -219,7 +250,8 @@ def test_a_birth_over_the_brokers_limit_is_not_sent_and_the_cure_is_named(start,
     broker.start()
     rig = start()
     wait_for(lambda: "takes no message over 1500: raise its limit" in rig.gateway.output())
-    assert (rig.telemetry.connections, "offline" in rig.gateway.output()) == (2, False)
+    assert rig.telemetry.connections == 2
+    assert "offline" not in rig.gateway.output()
 
 
 def test_no_value_is_good_under_a_doubtful_clock():
@@ -228,7 +260,8 @@ def test_no_value_is_good_under_a_doubtful_clock():
 
 
 def test_a_backlog_drains_over_a_slow_link(listen, make_rig, broker):
-    host, rig = listen(), make_rig(quick(sparkplug={"group": "Pumps"}), broker)
+    host = listen()
+    rig = make_rig(quick(sparkplug={"group": "Pumps"}), broker)
     rig.inject("refused")
     rig.gateway.start()
     wait_for(lambda: len(rig.gateway.committed()) > 22)
@@ -242,7 +275,8 @@ def test_a_backlog_drains_over_a_slow_link(listen, make_rig, broker):
 
 
 def test_it_follows_the_primary_host(listen, start):
-    host, rig = listen(), start(primary_host="scada")
+    host = listen()
+    rig = start(primary_host="scada")
     wait_for(lambda: "waiting for the primary host" in rig.gateway.output())
     wait_for(lambda: len(rig.gateway.committed()) > 10)
     assert host.heard("NBIRTH", "NDATA") == []
@@ -253,9 +287,11 @@ def test_it_follows_the_primary_host(listen, start):
     assert host.heard("NDEATH") == []
     host.state(False, 1000)
     wait_for(lambda: host.heard("NDEATH"))
+    heard_by_death = host.seqs()
     made = len(rig.gateway.committed()) + 20
     wait_for(lambda: len(rig.gateway.committed()) > made)
-    assert max(host.seqs()) < made
+    assert host.seqs() == heard_by_death
+    assert max(heard_by_death) < made
     host.state(True, 2000)
     wait_for(lambda: host.seqs() >= set(range(1, made)))
 
@@ -264,7 +300,9 @@ def test_it_walks_to_the_broker_that_has_the_host(listen, start, broker, tmp_pat
     other = Mosquitto(tmp_path)
     cleanup(other.stop)
     other.start()
-    here, there, rig = listen(), listen(other.address), start(primary_host="scada")
+    here = listen()
+    there = listen(other.address)
+    rig = start(primary_host="scada")
     there.state(True, 1)
     wait_for(lambda: "waiting for the primary host" in rig.gateway.output())
     rig.document["sparkplug"]["mqtt"] = broker.address._asdict() | {
@@ -286,7 +324,8 @@ def test_any_command_is_read_or_refused_cleanly(data):
 
 
 def test_a_force_mains_alarms_reach_the_host_and_the_modbus_server(listen, make_rig, broker):
-    host, port = listen(), free_port()
+    host = listen()
+    port = free_port()
     tables = {"sparkplug": {"group": "Pumps", "node": "S5A"}, "modbus_server": {"port": port}}
     content = quick("bitter_point", force_main={"persistence_seconds": 0.2}, **tables)
     rig = make_rig(content, broker, lambda _: AIR_TRAPPED)
@@ -306,9 +345,7 @@ def test_whatever_is_made_from_a_doubtful_stage_is_stale():
     step(**AIR_TRAPPED)
     record = step(**AIR_TRAPPED | {"tailwater": None}) | {"stream": "a1", "seq": 2}
     quality = {metric.name: metric.quality for metric in metrics_of(record, {})}
-    assert [quality[name] for name in ("Headwater", "Tailwater", "Force Main/Excess Head")] == [
-        192,
-        500,
-        500,
-    ]
-    assert registers(record, [], 0, current=True)[54:56] == b"\0\1"
+    assert quality["Headwater"] == 192
+    assert quality["Tailwater"] == 500
+    assert quality["Force Main/Excess Head"] == 500
+    assert encode_registers(record, [], 0, is_current=True)[54:56] == b"\0\1"

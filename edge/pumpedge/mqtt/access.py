@@ -1,64 +1,113 @@
-"""Which brokers to try, and the TLS settings and credentials that they take."""
+"""What a client needs to get into a broker: addresses, TLS, credentials and an identity.
+
+No message from here holds a secret, or the name of a file, where a secret may have been typed.
+"""
 
 import os
 import ssl
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
+from pumpedge.mqtt.link import WINDOW
+from pumpedge.mqtt.packets import Publish
 from pumpedge.station.schema import BadSetting
 from pumpedge.station.settings import Mqtt
 from pumpedge.text.addresses import Address, split_address
 
+MAX_PASSWORD_LENGTH = 4096
 
-class Access:
-    """An [mqtt] table with its files read. Raises BadSetting. No message holds a secret."""
+
+class ClientIdentity(NamedTuple):
+    """Who connects, and what it asks of the broker."""
+
+    client_id: str
+    make_will: Callable[[], Publish] | None = None  # It is called anew for each try.
+    # This is called once the broker has been reached, and before the CONNECT is sent.
+    before_connect: Callable[[], None] | None = None
+    session_seconds: int = 0  # for which the broker keeps messages that are not yet acknowledged
+    receive_maximum: int = WINDOW  # unacknowledged messages that the broker may send
+
+
+class BrokerAccess:
+    """An [mqtt] table with its files read. Paths are relative to `folder`. Raises BadSetting."""
 
     def __init__(self, mqtt: Mqtt, folder: Path) -> None:
         self.brokers = [Address(mqtt["host"], mqtt["port"])]
-        self.brokers += [split_address(other, mqtt["port"]) for other in mqtt["fallback"]]
-        self.timeout = mqtt["timeout_seconds"]
-        self.keepalive = mqtt["keepalive_seconds"]
+        for fallback in mqtt["fallback"]:
+            self.brokers.append(split_address(fallback, mqtt["port"]))
+
+        self.protocol = mqtt["protocol"]
+        self.websocket_path = mqtt["websocket"]
+        self.timeout_seconds = mqtt["timeout_seconds"]
+        self.keepalive_seconds = mqtt["keepalive_seconds"]
+        self.max_messages_per_second = mqtt["max_messages_per_second"]
+
+        self.client_id = mqtt["client_id"]
         self.username = mqtt["username"]
-        self.client_id, self.protocol = mqtt["client_id"], mqtt["protocol"]
-        self.websocket, self.per_second = mqtt["websocket"], mqtt["max_messages_per_second"]
-        self.password = _password(mqtt, folder)
-        self.tls = _tls_context(mqtt, folder) if mqtt["tls"] else None
+        self.password = _read_password(mqtt, folder)
+        self.tls = _make_tls_context(mqtt, folder) if mqtt["tls"] else None
 
 
-def _password(mqtt: Mqtt, folder: Path) -> str | None:
+def _read_password(mqtt: Mqtt, folder: Path) -> str | None:
     if mqtt["password_env"]:
-        if not os.environ.get(mqtt["password_env"]):
+        password = os.environ.get(mqtt["password_env"])
+        if not password:
             raise BadSetting("that environment variable is not set", "mqtt", "password_env")
-        return os.environ[mqtt["password_env"]]
+        return password
+
     if mqtt["password_file"]:
-        path = folder / mqtt["password_file"]
-        try:
-            with path.open(encoding="utf-8-sig") as file:
-                return file.readline(4096).rstrip("\n")
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", "it is not UTF-8")
-            raise BadSetting(f"cannot be read: {cause}", "mqtt", "password_file") from None
+        return _read_password_file(folder / mqtt["password_file"])
     return None
 
 
-def _tls_context(mqtt: Mqtt, folder: Path) -> ssl.SSLContext:
-    """The broker's certificate and host name are always checked."""
-    ca, certificate, private_key = (
-        folder / name if name else None
-        for name in (mqtt["ca_file"], mqtt["cert_file"], mqtt["key_file"])
-    )
-    key = "ca_file"
+def _read_password_file(path: Path) -> str:
     try:
-        context = ssl.create_default_context(cafile=ca)
-        context.minimum_version = ssl.TLSVersion.TLSv1_2
-        if mqtt["alpn"]:
-            context.set_alpn_protocols([mqtt["alpn"]])
-        if certificate:
-            key = "key_file" if private_key and certificate.is_file() else "cert_file"
-            # The empty password keeps OpenSSL from prompting for an encrypted key.
-            context.load_cert_chain(certificate, private_key, password="")
-    except ssl.SSLError:
-        cause = "must be unencrypted PEM, and a key must match its certificate"
-        raise BadSetting(cause, "mqtt", key) from None
+        with path.open(encoding="utf-8-sig") as file:
+            return file.readline(MAX_PASSWORD_LENGTH).rstrip("\n")
     except OSError as error:
-        raise BadSetting(f"cannot be read: {error.strerror}", "mqtt", key) from None
+        raise BadSetting(f"cannot be read: {error.strerror}", "mqtt", "password_file") from None
+    except UnicodeError:
+        raise BadSetting("cannot be read: it is not UTF-8", "mqtt", "password_file") from None
+
+
+def _make_tls_context(mqtt: Mqtt, folder: Path) -> ssl.SSLContext:
+    """Return a context that always checks the broker's certificate and host name."""
+    ca_path = folder / mqtt["ca_file"] if mqtt["ca_file"] else None
+    try:
+        context = ssl.create_default_context(cafile=ca_path)
+    except OSError as error:
+        raise _bad_pem_file(error, "ca_file") from None
+
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    if mqtt["alpn"]:
+        context.set_alpn_protocols([mqtt["alpn"]])
+
+    if mqtt["cert_file"]:
+        key_path = folder / mqtt["key_file"] if mqtt["key_file"] else None
+        _load_client_certificate(context, folder / mqtt["cert_file"], key_path)
     return context
+
+
+def _load_client_certificate(
+    context: ssl.SSLContext, certificate_path: Path, key_path: Path | None
+) -> None:
+    try:
+        # The empty password keeps OpenSSL from prompting for an encrypted key.
+        context.load_cert_chain(certificate_path, key_path, password="")
+    except OSError as error:
+        # OpenSSL does not say which of the two files is at fault.
+        if key_path and os.path.isfile(certificate_path):
+            raise _bad_pem_file(error, "key_file") from None
+        raise _bad_pem_file(error, "cert_file") from None
+
+
+def _bad_pem_file(error: OSError, setting: str) -> BadSetting:
+    if isinstance(error, ssl.SSLError):
+        cause = "must be unencrypted PEM, and a key must match its certificate"
+    else:
+        cause = f"cannot be read: {error.strerror}"
+    return BadSetting(cause, "mqtt", setting)
+
+
+Access = BrokerAccess  # TRANSITIONAL

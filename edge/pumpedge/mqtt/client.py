@@ -1,197 +1,199 @@
-"""The one reconnect path. An outage is a normal state: try each broker in turn, for ever."""
+"""The one reconnect path. An outage is a normal state: each broker is tried in turn, for ever."""
 
 import contextlib
 import logging
+import math
 import os
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from pumpedge.mqtt.access import Access
-from pumpedge.mqtt.connection import Connection, Identity
-from pumpedge.mqtt.errors import Denied, HungUp, LinkError, Silence, WrongVersion
-from pumpedge.mqtt.gauge import Gauge
-from pumpedge.mqtt.link import WINDOW, Link
-from pumpedge.mqtt.packets import Limits
-from pumpedge.mqtt.versions import Versions
+from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
+from pumpedge.mqtt.connection import Connection
+from pumpedge.mqtt.dialler import Dialler
+from pumpedge.mqtt.errors import HungUp, LinkError
+from pumpedge.mqtt.estimator import LinkEstimator
+from pumpedge.mqtt.link import WINDOW
+from pumpedge.mqtt.packets import BrokerLimits
+from pumpedge.mqtt.state import ConnectionState, StateCode, StateReporter
 from pumpedge.text.addresses import Address
 
-log = logging.getLogger(__name__)
+# The first rounds of the brokers in an outage start QUICK_RETRY_SECONDS apart, and the rest
+# RETRY_SECONDS apart. After a round that lasted STEADY_SECONDS, the next outage is a new one.
+QUICK_ROUNDS = 10
+QUICK_RETRY_SECONDS = 0.5
+RETRY_SECONDS = 2.5
+STEADY_SECONDS = 60
 
-QUICK_TRIES, QUICK_RETRY_SECONDS, RETRY_SECONDS = 10, 0.5, 2.5
+# Two clients with one id throw each other off, so each sees one brief connection after another.
 BRIEF_SECONDS = 5
+SUSPICIOUS_BRIEF_CONNECTIONS = 3
+
 FALLBACK_SECONDS = 600  # on a fallback broker, before the first is tried again
-_NO_RETAIN, _NO_QOS = 0x9A, 0x9B
+_WAKE_PIPE_BYTES = 4096
 
 
-class Client(ABC):
-    """`run` works in the caller's thread. Any thread may call `wake` and `stop`."""
+class ReconnectingClient(StateReporter, ABC):
+    """Keeps a connection to one of the brokers. A subclass uses it in `converse`.
 
-    name: str
+    `run` works in the caller's thread. Any thread may call `wake` and `stop`.
+    """
 
-    def __init__(self, access: Access, identity: Identity) -> None:
-        self.state = "starting"
-        self._access = access
-        self._identity = identity
-        self._versions = {broker: Versions(access.protocol) for broker in access.brokers}
-        self._limits = dict.fromkeys(access.brokers, Limits())  # as each last told them
-        self.gauge = Gauge(access.timeout)
-        self._leave_at = float("inf")
-        self._brief_ones = 0  # connections in a row
-        self._upgrade = False  # The broker has turned out to speak MQTT 5.
-        self._stopping = threading.Event()
-        self._wake_read, self._wake_write = os.pipe()
-        os.set_blocking(self._wake_write, False)
+    def __init__(self, access: BrokerAccess, identity: ClientIdentity) -> None:
+        self.access = access
+        self.identity = identity
+        self.estimator = LinkEstimator(access.timeout_seconds)
+        self.stopping = threading.Event()
+        self._diallers = {
+            broker: Dialler(broker, access, identity, self.estimator) for broker in access.brokers
+        }
+        self._leave_fallback_at = math.inf
+        self._can_upgrade = False  # The broker has turned out to speak MQTT 5.
+        self._brief_connections = 0  # in a row
+        self._wake_reader, self._wake_writer = os.pipe()
+        os.set_blocking(self._wake_writer, False)
+
+        self.gauge = self.estimator  # TRANSITIONAL
+        self._stopping = self.stopping  # TRANSITIONAL
+        self._identity = identity  # TRANSITIONAL
+
+    def set_state(self, state: str, level: int = logging.WARNING) -> None:  # TRANSITIONAL
+        code = StateCode.CONNECTED if state.startswith("connected") else StateCode.AWAITING_ARCHIVE
+        detail = state.removeprefix(code.value.format(detail=""))
+        self.report_state(ConnectionState(code, detail), level)
+
+    # What a subclass provides.
 
     @abstractmethod
     def converse(self, connection: Connection) -> None:
-        """Use the connection while `staying`, then say goodbye. Raises LinkError."""
+        """Use the connection while `staying` is true, and then say goodbye. Raises LinkError."""
 
     def ready(self) -> bool:
-        """Asked before each round of the brokers."""
+        """Return whether to connect now. It is asked before each round of the brokers."""
         return True
 
-    def unreachable(self) -> None:  # noqa: B027
-        """Called after a round in which no broker could be reached."""
+    def unreachable(self) -> None:
+        """Act on a round in which no broker could be reached."""
 
-    def shortcomings(self, limits: Limits) -> Iterator[str]:
-        """What this broker cannot do for this client, each with its cure."""
+    def shortcomings(self, limits: BrokerLimits) -> Iterator[str]:
+        """Yield what a broker with these limits cannot do for this client, each with its cure."""
         yield from ()
 
-    def wake(self) -> None:
-        with contextlib.suppress(BlockingIOError):  # It has plenty of wake-ups waiting.
-            os.write(self._wake_write, b".")
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self.wake()
-
-    def close(self) -> None:
-        """After `run` has returned."""
-        os.close(self._wake_read)
-        os.close(self._wake_write)
-
-    def set_state(self, state: str, level: int = logging.WARNING) -> None:
-        if state != self.state:
-            log.log(level, "%s: %s", self.name, state)
-        self.state = state
+    # What `converse` calls.
 
     @property
     def staying(self) -> bool:
-        return (
-            not self._stopping.is_set() and time.monotonic() < self._leave_at and not self._upgrade
-        )
+        """Whether to go on with the present connection."""
+        if self.stopping.is_set() or self._can_upgrade:
+            return False
+        return time.monotonic() < self._leave_fallback_at
 
-    def stay(self) -> None:
-        """Do not leave a fallback broker to try the first again."""
-        self._leave_at = float("inf")
+    def stay_on_fallback(self) -> None:
+        """Keep the present connection, even if it is not to the first broker."""
+        self._leave_fallback_at = math.inf
 
-    def wait(self, connection: Connection, seconds: float, most: int = WINDOW) -> None:
+    def wait(self, connection: Connection, seconds: float, max_reads: int = WINDOW) -> None:
         """Exchange packets, and wait up to `seconds` for the broker or for `wake`."""
-        if connection.exchange(seconds, self._wake_read, most):
-            os.read(self._wake_read, 4096)
+        was_woken = connection.exchange(seconds, self._wake_reader, max_reads)
+        if was_woken:
+            os.read(self._wake_reader, _WAKE_PIPE_BYTES)
+
+    # What the client's owner calls.
 
     def run(self) -> None:
-        tries = 0
-        while not self._stopping.is_set():
-            started = time.monotonic()
+        """Connect, converse and connect again, until `stop`."""
+        short_rounds = 0
+        while not self.stopping.is_set():
+            started_at = time.monotonic()
             if self.ready():
                 self._try_brokers()
-            lasted = time.monotonic() - started
-            tries = 0 if lasted > 60 else tries + 1
-            pause = QUICK_RETRY_SECONDS if tries < QUICK_TRIES else RETRY_SECONDS
-            self._stopping.wait(pause - lasted)
+            lasted_seconds = time.monotonic() - started_at
 
-    def _connect(self, broker: Address) -> Connection:
-        versions, self._upgrade = self._versions[broker], False
-        mqtt5 = versions.offer_5()
-        try:
-            connection = self._dial(broker, mqtt5)
-        except WrongVersion:
-            if not versions.automatic:
-                raise LinkError(
-                    "it does not speak this version of MQTT; unset `protocol`"
-                ) from None
-            connection = self._dial(broker, not mqtt5)
-        except (HungUp, Silence):
-            versions.unanswered()
-            raise
-        else:
-            # Nothing may be sent under 3.1.1 on the strength of a lost connection alone.
-            if not mqtt5 and versions.spoke_5 is not False and self._speaks_5(broker):
-                with contextlib.closing(connection), contextlib.suppress(LinkError):
-                    connection.say_goodbye(None)
-                versions.settled(True)
-                connection = self._dial(broker, True)
-        versions.settled(connection.is_mqtt5)
-        self._limits[broker] = connection.link.limits
-        return connection
+            short_rounds = 0 if lasted_seconds > STEADY_SECONDS else short_rounds + 1
+            interval = QUICK_RETRY_SECONDS if short_rounds < QUICK_ROUNDS else RETRY_SECONDS
+            self.stopping.wait(interval - lasted_seconds)
 
-    def _dial(self, broker: Address, mqtt5: bool) -> Connection:
-        """A broker refuses a will that is beyond its limits, before it has told them."""
-        while True:
-            link = Link(self.gauge, self._access.per_second)
-            link.limits = limits = self._limits[broker]
-            try:
-                return Connection(broker, self._access, self._identity, mqtt5, link)
-            except Denied as denial:
-                lower = {_NO_RETAIN: limits._replace(retain=False), _NO_QOS: limits._replace(qos=0)}
-                if lower.get(denial.code, limits) == limits:
-                    raise
-                self._limits[broker] = lower[denial.code]
+    def wake(self) -> None:
+        """End the present `wait`, or the next one, at once."""
+        with contextlib.suppress(BlockingIOError):  # A full pipe has plenty of wake-ups waiting.
+            os.write(self._wake_writer, b".")
 
-    def _speaks_5(self, broker: Address) -> bool:
-        """Asked under another id and with no will, which disturbs no session."""
-        stranger = Identity(self._identity.client_id + "-5")
-        try:
-            link = Link(Gauge(self.gauge.patience()))
-            with contextlib.closing(
-                Connection(broker, self._access, stranger, True, link)
-            ) as trial:
-                trial.say_goodbye(None)
-        except LinkError as error:
-            return isinstance(error, Denied)  # Only MQTT 5 could give that answer.
-        return True
+    def stop(self) -> None:
+        self.stopping.set()
+        self.wake()
 
-    def _seek_5(self, broker: Address, closed: threading.Event) -> None:
-        while not closed.wait(self._versions[broker].next_check()):
-            if self._speaks_5(broker) and not closed.is_set():
-                self._versions[broker].settled(True)
-                self._upgrade = True
-                self.wake()
-                return
+    def close(self) -> None:
+        """Free what is left, after `run` has returned for good."""
+        os.close(self._wake_reader)
+        os.close(self._wake_writer)
 
     def _try_brokers(self) -> None:
+        """Make one round of the brokers. It ends early when this client leaves one by choice."""
         failures = []
-        for rank, broker in enumerate(self._access.brokers):
-            if self._stopping.is_set():
+        for rank, broker in enumerate(self.access.brokers):
+            if self.stopping.is_set():
                 return
+
+            self._can_upgrade = False
             try:
-                connection = self._connect(broker)
+                connection = self._diallers[broker].connect()
             except LinkError as error:
                 failures.append(f"{broker}: {error}")
                 continue
-            state = f"connected to {broker} with MQTT {'5' if connection.is_mqtt5 else '3.1.1'}"
-            lacks = list(self.shortcomings(connection.link.limits))
-            self.set_state("; ".join([state, *lacks]), logging.WARNING if lacks else logging.INFO)
-            self._leave_at = time.monotonic() + FALLBACK_SECONDS if rank else float("inf")
-            closed, connected_at = threading.Event(), time.monotonic()
-            if not connection.is_mqtt5 and self._versions[broker].automatic:
-                threading.Thread(target=self._seek_5, args=(broker, closed), daemon=True).start()
+
+            is_fallback = rank > 0
+            connected_at = time.monotonic()
+            self._leave_fallback_at = connected_at + FALLBACK_SECONDS if is_fallback else math.inf
             try:
-                self.converse(connection)
+                self._use(broker, connection)
                 return
             except LinkError as error:
-                brief = (
-                    isinstance(error, HungUp) and time.monotonic() - connected_at < BRIEF_SECONDS
-                )
-                self._brief_ones = self._brief_ones + 1 if brief else 0
-                cure = "; another client may have the same id or user" * (self._brief_ones > 2)
-                self.set_state(f"offline: {broker}: {error}{cure}")
+                self._report_loss(broker, error, time.monotonic() - connected_at)
             finally:
-                closed.set()
                 connection.close()
-        if len(failures) == len(self._access.brokers):
-            self.set_state("offline: " + "; ".join(failures))
+
+        if len(failures) == len(self.access.brokers):
+            self.report_state(ConnectionState(StateCode.OFFLINE, "; ".join(failures)))
             self.unreachable()
+
+    def _use(self, broker: Address, connection: Connection) -> None:
+        """Converse on a connection. Beside one with 3.1.1, a thread goes on trying MQTT 5."""
+        self._report_connection(broker, connection)
+
+        dialler = self._diallers[broker]
+        ended = threading.Event()
+        if not connection.is_mqtt5 and dialler.versions.is_automatic:
+            threading.Thread(target=self._seek_upgrade, args=(dialler, ended), daemon=True).start()
+        try:
+            self.converse(connection)
+        finally:
+            ended.set()
+
+    def _seek_upgrade(self, dialler: Dialler, give_up: threading.Event) -> None:
+        if dialler.await_mqtt5(give_up):
+            self._can_upgrade = True
+            self.wake()
+
+    def _report_connection(self, broker: Address, connection: Connection) -> None:
+        version = "5" if connection.is_mqtt5 else "3.1.1"
+        state = ConnectionState(StateCode.CONNECTED, f"{broker} with MQTT {version}")
+        level = logging.INFO
+        for shortcoming in self.shortcomings(connection.link.limits):
+            state = state.with_remark(shortcoming)
+            level = logging.WARNING
+        self.report_state(state, level)
+
+    def _report_loss(self, broker: Address, error: LinkError, lasted_seconds: float) -> None:
+        if isinstance(error, HungUp) and lasted_seconds < BRIEF_SECONDS:
+            self._brief_connections += 1
+        else:
+            self._brief_connections = 0
+
+        state = ConnectionState(StateCode.OFFLINE, f"{broker}: {error}")
+        if self._brief_connections >= SUSPICIOUS_BRIEF_CONNECTIONS:
+            state = state.with_remark("another client may have the same id or user")
+        self.report_state(state)
+
+
+Client = ReconnectingClient  # TRANSITIONAL

@@ -1,257 +1,317 @@
-"""One connection to one broker: it carries a `Link`'s packets, in the caller's thread.
+"""One connection to one broker. It carries a `Link`'s packets through paho, in the caller's thread.
 
-Each connection has a new paho client, so nothing is queued in memory while the link is down, and
-paho's own thread and reconnect logic are never used. Callbacks only collect; the caller acts.
+paho's callbacks only hand what has come to the link. The caller acts on it after `exchange`.
 """
 
 import contextlib
 import select
 import socket
-import ssl
+import struct
 import time
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import MQTTException, Properties  # type: ignore[attr-defined]
 from paho.mqtt.reasoncodes import ReasonCode
 
-from pumpedge.mqtt.access import Access
-from pumpedge.mqtt.batching import BatchingClient
+from pumpedge.mqtt import paho_client
+from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.errors import Denied, HungUp, LinkError, Silence, WrongVersion
 from pumpedge.mqtt.link import WINDOW, Link
-from pumpedge.mqtt.packets import Ack, Limits, Message, Publish, Request, Subscribe
+from pumpedge.mqtt.packets import (
+    FIRST_FAILURE_CODE,
+    Ack,
+    BrokerLimits,
+    OutgoingPacket,
+    Publish,
+    ReceivedMessage,
+    Subscribe,
+    Unsubscribe,
+)
+from pumpedge.mqtt.timers import AnswerTimer
 from pumpedge.text.addresses import Address
 
+CONNACK_POLL_SECONDS = 0.5
+GOODBYE_SECONDS = 1.0  # beyond a round trip, for the last answers to come
+GOODBYE_POLL_SECONDS = 0.1
+CHECKS_PER_KEEPALIVE = 4
+
 _UNSUPPORTED_VERSION = 0x84
-_CORK = getattr(socket, "TCP_CORK", None)
+_TCP_CORK = getattr(socket, "TCP_CORK", None)  # Only Linux has it.
+# paho 2.1 lets these out of `loop_read` for a packet that it cannot parse. 2.2 returns an error.
+_MALFORMED_PACKET_ERRORS = (MQTTException, LookupError, ValueError, struct.error)
+
+Identity = ClientIdentity  # TRANSITIONAL
 
 
-class Identity(NamedTuple):
-    """Who connects. With `session_seconds` the broker keeps messages that are not yet confirmed."""
-
-    client_id: str
-    will: Callable[[], Publish] | None = None  # called for each try
-    before_connect: Callable[[], None] | None = None  # once the broker is reached
-    session_seconds: int = 0
-    receive_maximum: int = WINDOW
-
-
-def _words(reason: ReasonCode, properties: Any) -> str:
-    """With what the broker adds, made safe for a log."""
-    added = [getattr(properties, name, "") for name in ("ReasonString", "ServerReference")]
-    return ", ".join([str(reason), *(repr(text[:200]) for text in added if text)])
+class _Connack(NamedTuple):
+    code: int
+    reason: str
 
 
 class Connection:
-    """`link.limits` at the start are those that the will must keep to."""
+    """A connection that the broker has accepted. Making one raises LinkError if it does not.
+
+    The will keeps to `link.limits` as they are at the start. They are then the broker's own.
+    """
 
     def __init__(
-        self, broker: Address, access: Access, identity: Identity, mqtt5: bool, link: Link
+        self,
+        broker: Address,
+        access: BrokerAccess,
+        identity: ClientIdentity,
+        is_mqtt5: bool,
+        link: Link,
     ) -> None:
-        self.broker = broker
-        self.is_mqtt5 = mqtt5
+        self.is_mqtt5 = is_mqtt5
         self.link = link
-        self.keepalive = access.keepalive
-        self._answer: tuple[int, str] | None = None
-        self._farewell = HungUp("the connection was closed")
-        self._awaited: dict[int, Request] = {}  # by packet id
-        self._read_count = 0
-        self._client = client = BatchingClient(
-            CallbackAPIVersion.VERSION2,
-            identity.client_id,
-            clean_session=None if mqtt5 else not identity.session_seconds,
-            protocol=MQTTProtocolVersion.MQTTv5 if mqtt5 else MQTTProtocolVersion.MQTTv311,
-            transport="websockets" if access.websocket else "tcp",
-            reconnect_on_failure=False,
-            manual_ack=True,
-        )
-        client.connect_timeout = link.gauge.patience()
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_message, client.on_puback = self._on_message, self._on_answer
-        client.on_subscribe = client.on_unsubscribe = self._on_subscribe
-        client.on_socket_register_write = lambda *_: None  # Packets wait for `exchange`.
-        if access.websocket:
-            client.ws_set_options(access.websocket)
-        if access.username:
-            client.username_pw_set(access.username, access.password)
-        if access.tls:
-            client.tls_set_context(access.tls)
-        if identity.will:
-            client.will_set(*link.limits.allowed(identity.will())[:4])
+        self._keepalive_seconds = access.keepalive_seconds
+        self._kept_alive_at = time.monotonic()
+        self._connack: _Connack | None = None
+        self._hang_up_reason = "the connection was closed"
+        self._awaited: dict[int, OutgoingPacket] = {}  # by packet id
+        self._read_count = 0  # of messages and answers
+
+        self._client = paho_client.make_client(access, identity, is_mqtt5)
+        self._client.connect_timeout = link.estimator.patience_seconds()
+        self._attach_callbacks()
+        if identity.make_will:
+            will = link.limits.fit(identity.make_will())
+            self._client.will_set(will.topic, will.payload, will.qos, will.retain)
+
         try:
-            self._open(access, identity)
-            self._await_answer()
+            paho_client.open_socket(self._client, broker, identity, access.keepalive_seconds)
+            if identity.before_connect:
+                identity.before_connect()
+            self._await_acceptance()
         except BaseException:
             self.close()
             raise
 
-    def _open(self, access: Access, identity: Identity) -> None:
-        options: dict[str, Any] = {}
-        if self.is_mqtt5:
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = identity.session_seconds
-            properties.ReceiveMaximum = identity.receive_maximum
-            options = {"clean_start": not identity.session_seconds, "properties": properties}
-        try:
-            self._client.connect(*self.broker, access.keepalive, **options)
-            self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        except ssl.SSLCertVerificationError as error:
-            raise LinkError(f"its certificate is refused: {error.verify_message}") from None
-        except ssl.SSLError as error:
-            raise LinkError(f"TLS failed: {error.reason}") from None
-        except (OSError, UnicodeError) as error:
-            raise LinkError(getattr(error, "strerror", None) or str(error)) from None
-        if identity.before_connect:
-            identity.before_connect()
+    def _await_acceptance(self) -> None:
+        started_at = time.monotonic()
+        connack = self._await_connack(started_at)
+        if connack.code == _UNSUPPORTED_VERSION:
+            raise WrongVersion(connack.reason)
+        if connack.code >= FIRST_FAILURE_CODE:
+            raise Denied(connack.reason, connack.code)
+        self.link.estimator.sample_round_trip(time.monotonic() - started_at)
 
-    def _await_answer(self) -> None:
-        started, patience = time.monotonic(), 0.0
-        try:
-            while self._answer is None:
-                patience = max(patience, self.link.gauge.patience())
-                if (left := started + patience - time.monotonic()) <= 0:
-                    raise Silence(f"no answer within {patience:.0f} s")
-                self.exchange(min(left, 0.5))
-        except LinkError:
-            if self._answer is None:
-                raise
-        assert self._answer
-        code, reason = self._answer
-        if code == _UNSUPPORTED_VERSION:
-            raise WrongVersion(reason)
-        if code >= 0x80:
-            raise Denied(reason, code)
-        self.link.gauge.sample(time.monotonic() - started, 0, 0)
+    def _await_connack(self, started_at: float) -> _Connack:
+        timer = AnswerTimer(self.link.estimator)
+        timer.start(started_at)
+        while self._connack is None:
+            seconds_left = timer.deadline() - time.monotonic()
+            if seconds_left <= 0:
+                raise Silence(timer.allowed_seconds)
+            try:
+                self.exchange(min(seconds_left, CONNACK_POLL_SECONDS))
+            except LinkError:
+                # A refusal ends the connection too, and its CONNACK has the better reason.
+                if self._connack is None:
+                    raise
+        return self._connack
 
-    def _on_connect(self, _c: Client, _d: Any, _f: Any, reason: ReasonCode, told: Any) -> None:
-        self._answer = reason.value, _words(reason, told)
-        self.link.limits = Limits()
-        if self.is_mqtt5:
-            self.link.limits = Limits(
-                getattr(told, "ReceiveMaximum", 65535),
-                getattr(told, "MaximumPacketSize", float("inf")),
-                min(1, getattr(told, "MaximumQoS", 1)),
-                bool(getattr(told, "RetainAvailable", True)),
-                bool(getattr(told, "WildcardSubscriptionAvailable", True)),
-                bool(getattr(told, "SharedSubscriptionAvailable", True)),
-                getattr(told, "SessionExpiryInterval", None),
-            )
-            self.keepalive = getattr(told, "ServerKeepAlive", 0) or self.keepalive
-            self._client.keep_alive_every(self.keepalive)
-
-    def _on_disconnect(self, _c: Client, _d: Any, how: Any, reason: ReasonCode, told: Any) -> None:
-        if how.is_disconnect_packet_from_server:
-            self._farewell = HungUp(f"the broker disconnected: {_words(reason, told)}")
-
-    def _on_message(self, _c: Client, _d: Any, m: MQTTMessage) -> None:
-        self._read_count += 1
-        self.link.received(Message(m.topic, bytes(m.payload), m.retain, m.qos, m.mid))
-
-    def _on_answer(self, mid: int, reason: ReasonCode | None, p: Any) -> None:
-        self._read_count += len(self._awaited) > 1  # More may be waiting to be read.
-        if packet := self._awaited.pop(mid, None):
-            failed = reason is not None and reason.value >= 0x80
-            ack = Ack(packet, reason.value, _words(reason, p)) if reason and failed else Ack(packet)
-            self.link.answered(ack, time.monotonic())
-
-    def _on_subscribe(self, _c: Client, _d: Any, mid: int, reasons: list[Any], p: Any) -> None:
-        self._on_answer(mid, max(reasons, key=lambda r: r.value, default=None), p)
-
-    def _socket(self) -> socket.socket:
-        channel = self._client.socket()
-        channel = getattr(channel, "_socket", channel)  # inside a WebSocket
-        if not isinstance(channel, socket.socket):
-            raise self._farewell
-        return channel
-
-    def _queue(self, packets: list[Request | Message]) -> int:
-        """Returns how many writes they will take."""
-        client, batch, writes = self._client, bytearray(), 0
-        for packet in packets:
-            if isinstance(packet, Publish):
-                writes += not batch
-                if number := client.frame(packet, batch):
-                    self._awaited[number] = packet
-                continue
-            if batch:
-                client.send_batch(batch)
-            batch, writes = bytearray(), writes + 1
-            if isinstance(packet, Message):
-                client.ack(packet.number, packet.qos)
-            elif isinstance(packet, Subscribe):
-                topics = [(topic, self.link.limits.qos) for topic in packet.topics]
-                self._awaited[client.subscribe(topics)[1] or 0] = packet
-            else:
-                self._awaited[client.unsubscribe(packet.topic)[1] or 0] = packet
-        if batch:
-            client.send_batch(batch)
-        return writes
-
-    def exchange(self, seconds: float, wake: int | None = None, most: int = WINDOW) -> bool:
+    def exchange(self, seconds: float, wake: int | None = None, max_reads: int = WINDOW) -> bool:
         """Send what is queued, and wait up to `seconds` for the broker or the descriptor `wake`.
 
-        Reads up to `most` packets, and returns whether `wake` is readable. Raises LinkError.
+        Reads about `max_reads` packets at the most, and returns whether `wake` is readable.
+        Raises LinkError.
         """
-        client, channel, link = self._client, self._socket(), self.link
-        writes = self._queue(link.take_outgoing(now := time.monotonic()))
-        self._flush(channel, writes)
+        channel = self._client.socket()
+        if channel is None:
+            raise HungUp(self._hang_up_reason)
         descriptor = channel.fileno()
-        decrypted = isinstance(channel, ssl.SSLSocket) and channel.pending()
-        readable = select.select(
-            [descriptor] if wake is None else [descriptor, wake],
-            [descriptor] if client.want_write() else [],
-            [],
-            0 if decrypted else max(0.0, min(seconds, link.idle_seconds(now), self.keepalive / 4)),
-        )[0]
-        if decrypted or descriptor in readable:
-            link.heard(time.monotonic())
-            self._read(most)
+
+        now = time.monotonic()
+        self._keep_alive(now)
+        self._write(now)
+
+        has_bytes = paho_client.has_decrypted_bytes(self._client)
+        timeout = 0.0 if has_bytes else self._wait_seconds(seconds, now)
+        to_read = [descriptor] if wake is None else [descriptor, wake]
+        to_write = [descriptor] if self._client.want_write() else []
+        readable, _, _ = select.select(to_read, to_write, [], timeout)
+
+        if has_bytes or descriptor in readable:
+            self.link.heard(time.monotonic())
+            self._read(max_reads)
         else:
-            link.check(time.monotonic())
-        if client.loop_misc():
+            self.link.check(time.monotonic())
+
+        if self._client.loop_misc():
             raise LinkError("the connection has gone silent")
         return wake in readable
 
-    def _read(self, most: int) -> None:
-        for _ in range(most):
-            before = self._read_count
-            if self._client.loop_read() or self._client.socket() is None:
-                raise self._farewell
-            if self._read_count == before:
-                break
+    def _wait_seconds(self, wanted_seconds: float, now: float) -> float:
+        keepalive_check = self._keepalive_seconds / CHECKS_PER_KEEPALIVE
+        return max(0.0, min(wanted_seconds, self.link.idle_seconds(now), keepalive_check))
 
-    def _flush(self, channel: socket.socket, writes: int) -> None:
-        """Write all queued packets in as few segments as can be, to save cellular data."""
+    def _keep_alive(self, now: float) -> None:
+        """Send a fence in place of a ping, if paho would ping too seldom.
+
+        paho 2.1 ignores the broker's own keep-alive, and refuses a new one while it is connected.
+        paho 2.2 stops pinging if the broker's is 0, and a dead link would then go unnoticed.
+        """
+        if 0 < self._client.keepalive <= self._keepalive_seconds:
+            return
+        if now - self._kept_alive_at >= self._keepalive_seconds:
+            self._kept_alive_at = now
+            self.link.send_fence()
+
+    def _write(self, now: float) -> None:
+        """Write all that may leave, in as few TCP segments as can be, to save cellular data."""
+        messages = self.link.take_to_acknowledge()
+        for message in messages:
+            self._client.ack(message.packet_id, message.qos)
+
+        packets = self.link.take_outgoing(now)
+        for packet in packets:
+            self._hand_to_paho(packet)
+
         if not self._client.want_write():
             return
-        if _CORK and writes > 1:
-            channel.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
-        if self._client.loop_write() or self._client.socket() is None:
-            raise self._farewell
-        if _CORK and writes > 1:
-            channel.setsockopt(socket.IPPROTO_TCP, _CORK, 0)
+        if _TCP_CORK is not None and len(messages) + len(packets) > 1:
+            paho_client.set_tcp_option(self._client, _TCP_CORK, True)
+            self._check_open(self._client.loop_write())
+            paho_client.set_tcp_option(self._client, _TCP_CORK, False)
+        else:
+            self._check_open(self._client.loop_write())
 
-    def say_goodbye(self, last_word: Publish | None, *, with_will: bool = False) -> None:
-        """Publish what the will would have said, and disconnect."""
-        if last_word:
-            self.link.send(last_word)
-        deadline = time.monotonic() + 1 + self.link.gauge.round_trip
+    def _hand_to_paho(self, packet: OutgoingPacket) -> None:
+        packet_id = None
+        if isinstance(packet, Publish):
+            queued = self._client.publish(packet.topic, packet.payload, packet.qos, packet.retain)
+            if packet.qos > 0:
+                packet_id = queued.mid
+        elif isinstance(packet, Subscribe):
+            subscriptions = [(topic, self.link.limits.max_qos) for topic in packet.topics]
+            _, packet_id = self._client.subscribe(subscriptions)
+        elif isinstance(packet, Unsubscribe):
+            _, packet_id = self._client.unsubscribe(packet.topic)
+
+        if packet_id is not None:
+            self._awaited[packet_id] = packet
+
+    def _read(self, max_reads: int) -> None:
+        for _ in range(max_reads):
+            count_before = self._read_count
+            try:
+                error_code = self._client.loop_read()
+            except _MALFORMED_PACKET_ERRORS:
+                raise HungUp(self._hang_up_reason) from None
+            self._check_open(error_code)
+            if self._read_count == count_before:
+                return
+
+    def _check_open(self, error_code: int) -> None:
+        if error_code or self._client.socket() is None:
+            raise HungUp(self._hang_up_reason)
+
+    def say_goodbye(self, last_message: Publish | None, *, with_will: bool = False) -> None:
+        """Publish a last message, which says what the will would have said, and disconnect."""
+        if last_message:
+            self.link.send(last_message)
+
+        deadline = time.monotonic() + GOODBYE_SECONDS + self.link.estimator.round_trip_seconds
         while self.link.unacknowledged:
             if time.monotonic() > deadline:
-                return  # The socket just closes, and the will speaks.
-            self.exchange(0.1)
+                return  # The socket just closes, and the broker publishes the will.
+            self.exchange(GOODBYE_POLL_SECONDS)
+
         reason = "Disconnect with will message" if with_will else "Normal disconnection"
         self._client.disconnect(ReasonCode(PacketTypes.DISCONNECT, reason))
         self._client.loop_write()
 
     def close(self) -> None:
-        self.link.gauge.in_flight = 0
-        with contextlib.suppress(HungUp, OSError):
-            self._socket().close()
-        # The callbacks tie this object and the client in a cycle that would outlive them.
-        client = self._client
-        client.on_connect = client.on_disconnect = client.on_message = client.on_puback = None
-        client.on_subscribe = client.on_unsubscribe = None
+        self.link.estimator.bytes_in_flight = 0
+        channel = self._client.socket()
+        if channel is not None:
+            with contextlib.suppress(OSError):
+                channel.close()
+        self._detach_callbacks()
+
+    # paho's callbacks.
+
+    def _attach_callbacks(self) -> None:
+        self._client.on_connect = self._on_connect
+        self._client.on_disconnect = self._on_disconnect
+        self._client.on_message = self._on_message
+        self._client.on_publish = self._on_answer
+        self._client.on_subscribe = self._on_answers
+        self._client.on_unsubscribe = self._on_answers
+
+    def _detach_callbacks(self) -> None:
+        """Break the cycle between this object and paho's client, which would outlive them."""
+        self._client.on_connect = None
+        self._client.on_disconnect = None
+        self._client.on_message = None
+        self._client.on_publish = None
+        self._client.on_subscribe = None
+        self._client.on_unsubscribe = None
+
+    def _on_connect(
+        self,
+        _client: Client,
+        _userdata: Any,
+        _flags: ConnectFlags,
+        reason: ReasonCode,
+        properties: Properties | None,
+    ) -> None:
+        self._connack = _Connack(reason.value, paho_client.describe_reason(reason, properties))
+        self.link.limits = paho_client.read_limits(properties) if self.is_mqtt5 else BrokerLimits()
+
+        brokers_keepalive = getattr(properties, "ServerKeepAlive", None)
+        if brokers_keepalive:
+            self._keepalive_seconds = brokers_keepalive
+
+    def _on_disconnect(
+        self,
+        _client: Client,
+        _userdata: Any,
+        flags: DisconnectFlags,
+        reason: ReasonCode,
+        properties: Properties | None,
+    ) -> None:
+        if flags.is_disconnect_packet_from_server:
+            words = paho_client.describe_reason(reason, properties)
+            self._hang_up_reason = f"the broker disconnected: {words}"
+
+    def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
+        self._read_count += 1
+        payload = bytes(message.payload)
+        self.link.received(
+            ReceivedMessage(message.topic, payload, message.retain, message.qos, message.mid)
+        )
+
+    def _on_answer(
+        self,
+        _client: Client,
+        _userdata: Any,
+        packet_id: int,
+        reason: ReasonCode | None,
+        properties: Properties | None,
+    ) -> None:
+        packet = self._awaited.pop(packet_id, None)
+        if packet is None:
+            return  # paho also calls this when it has written a message at QoS 0.
+
+        self._read_count += 1
+        if reason is not None and reason.is_failure:
+            ack = Ack(packet, reason.value, paho_client.describe_reason(reason, properties))
+        else:
+            ack = Ack(packet)
+        self.link.answered(ack, time.monotonic())
+
+    def _on_answers(
+        self,
+        client: Client,
+        userdata: Any,
+        packet_id: int,
+        reasons: list[ReasonCode],
+        properties: Properties | None,
+    ) -> None:
+        """Take a SUBACK or an UNSUBACK, with a reason for each topic, as its worst reason."""
+        worst_reason = max(reasons, key=lambda reason: reason.value, default=None)
+        self._on_answer(client, userdata, packet_id, worst_reason, properties)

@@ -12,13 +12,16 @@ class HungUp(LinkError):
 class Silence(LinkError):
     """The connection stands, but an answer that is owed does not come."""
 
+    def __init__(self, waited_seconds: float) -> None:
+        super().__init__(f"no answer within {waited_seconds:.0f} s")
+
 
 class WrongVersion(LinkError):
     """The broker says that it does not speak this version of MQTT."""
 
 
 class Denied(LinkError):
-    """The broker's CONNACK refuses the connection, with this reason code."""
+    """The broker's CONNACK refuses the connection. `code` is MQTT 5's reason code."""
 
     def __init__(self, reason: str, code: int) -> None:
         super().__init__(f"refused: {reason}")

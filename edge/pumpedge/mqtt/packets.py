@@ -1,75 +1,126 @@
-"""What passes between a session and its connection."""
+"""What passes between a session and its connection.
 
-from typing import NamedTuple
+A session sends an `OutgoingPacket`, and gets back an `Ack` for it, or a `ReceivedMessage`.
+"""
 
+FIRST_FAILURE_CODE = 0x80  # MQTT 5's reason codes from here on are refusals.
+
+# The bytes that each kind of packet takes beside its topics and its payload.
 _PUBLISH_OVERHEAD = 9  # fixed header, topic length, packet id and empty properties
+_SUBSCRIBE_OVERHEAD = 5  # fixed header, packet id and empty properties
+_SUBSCRIPTION_OVERHEAD = 3  # for each topic: its length and its options
+_UNSUBSCRIBE_OVERHEAD = 7  # fixed header, packet id, empty properties and topic length
 
 
-class Publish(NamedTuple):
-    topic: str
-    payload: bytes | str  # Text is ASCII, as JSON is written.
-    qos: int = 0
-    retain: bool = False
-    tag: int | str = ""  # the sender's own name for it
+class OutgoingPacket:
+    """A packet for the broker. `size` is about how many bytes it takes on the wire."""
 
-    @property
-    def size(self) -> int:
-        return len(self.topic.encode()) + len(self.payload) + _PUBLISH_OVERHEAD
+    size: int
 
 
-class Subscribe(NamedTuple):
-    topics: list[str]
+class Publish(OutgoingPacket):
+    """A message for the broker. A payload that is text must be ASCII, as JSON is written.
 
-    @property
-    def size(self) -> int:
-        return sum(len(topic) + 3 for topic in self.topics) + 5
+    `record_id` is not sent. It tells the sender which record of its journal an `Ack` is for.
+    """
 
-
-class Fence(NamedTuple):
-    """An UNSUBSCRIBE. By default it changes nothing, and is sent only for its answer."""
-
-    topic: str = "pumpedge-fence"
-
-    @property
-    def size(self) -> int:
-        return len(self.topic) + 7
-
-
-Request = Publish | Subscribe | Fence
-
-
-class Limits(NamedTuple):
-    """What a broker's CONNACK allows (MQTT 5, section 3.2.2.3). Under 3.1.1 it does not say."""
-
-    receive: int = 20
-    packet: float = float("inf")
-    qos: int = 1
-    retain: bool = True
-    wildcards: bool = True
-    sharing: bool = False
-    session_seconds: int | None = None
-
-    def allowed(self, message: Publish) -> Publish:
-        return message._replace(
-            qos=min(message.qos, self.qos), retain=message.retain and self.retain
-        )
+    def __init__(
+        self,
+        topic: str,
+        payload: bytes | str,
+        qos: int = 0,
+        retain: bool = False,
+        record_id: int | None = None,
+    ) -> None:
+        self.topic = topic
+        self.payload = payload
+        self.qos = qos
+        self.retain = retain
+        self.record_id = record_id
+        self.size = len(topic.encode()) + len(payload) + _PUBLISH_OVERHEAD
 
 
-class Message(NamedTuple):
-    """From the broker. It is confirmed by being sent back."""
-
-    topic: str
-    payload: bytes
-    retain: bool = False
-    qos: int = 0
-    number: int = 0
+class Subscribe(OutgoingPacket):
+    def __init__(self, topics: list[str]) -> None:
+        self.topics = topics
+        self.size = _SUBSCRIBE_OVERHEAD
+        for topic in topics:
+            self.size += len(topic) + _SUBSCRIPTION_OVERHEAD
 
 
-class Ack(NamedTuple):
-    packet: Request
-    code: int = 0  # MQTT 5's reason code
-    reason: str = "Success"
+class Unsubscribe(OutgoingPacket):
+    def __init__(self, topic: str) -> None:
+        self.topic = topic
+        self.size = len(topic) + _UNSUBSCRIBE_OVERHEAD
+
+
+class Ack:
+    """The broker's answer to a packet. `code` is MQTT 5's reason code, and `reason` its words."""
+
+    def __init__(self, packet: OutgoingPacket, code: int = 0, reason: str = "Success") -> None:
+        self.packet = packet
+        self.code = code
+        self.reason = reason
 
     @property
     def failed(self) -> bool:
-        return self.code >= 0x80
+        return self.code >= FIRST_FAILURE_CODE
+
+
+class ReceivedMessage:
+    """A message from the broker, which waits to be acknowledged under its `packet_id`."""
+
+    def __init__(
+        self, topic: str, payload: bytes, retain: bool = False, qos: int = 0, packet_id: int = 0
+    ) -> None:
+        self.topic = topic
+        self.payload = payload
+        self.retain = retain
+        self.qos = qos
+        self.packet_id = packet_id
+
+
+class BrokerLimits:
+    """What a broker's CONNACK allows (MQTT 5, section 3.2.2.3).
+
+    Under 3.1.1 a broker does not say, and the defaults are assumed. `receive_maximum` counts
+    unacknowledged messages. `session_seconds` is None if the broker keeps a session as long as
+    it was asked to.
+    """
+
+    def __init__(
+        self,
+        *,
+        receive_maximum: int = 20,
+        max_packet_bytes: float = float("inf"),
+        max_qos: int = 1,
+        can_retain: bool = True,
+        has_wildcards: bool = True,
+        has_shared_subscriptions: bool = False,
+        session_seconds: int | None = None,
+    ) -> None:
+        self.receive_maximum = receive_maximum
+        self.max_packet_bytes = max_packet_bytes
+        self.max_qos = max_qos
+        self.can_retain = can_retain
+        self.has_wildcards = has_wildcards
+        self.has_shared_subscriptions = has_shared_subscriptions
+        self.session_seconds = session_seconds
+
+    def fit(self, message: Publish) -> Publish:
+        """Return the message with no higher QoS, and no more retention, than the broker allows."""
+        qos = min(message.qos, self.max_qos)
+        retain = message.retain and self.can_retain
+        if qos == message.qos and retain == message.retain:
+            return message
+        return Publish(message.topic, message.payload, qos, retain, message.record_id)
+
+    qos = property(lambda self: self.max_qos)  # TRANSITIONAL
+    wildcards = property(lambda self: self.has_wildcards)  # TRANSITIONAL
+    sharing = property(lambda self: self.has_shared_subscriptions)  # TRANSITIONAL
+
+
+Limits = BrokerLimits  # TRANSITIONAL
+Fence = Unsubscribe  # TRANSITIONAL
+Request = OutgoingPacket  # TRANSITIONAL
+Message = ReceivedMessage  # TRANSITIONAL

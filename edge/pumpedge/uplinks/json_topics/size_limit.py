@@ -2,46 +2,56 @@
 
 Over its limit a broker may just hang up, as it does for many other reasons. So a limit is
 inferred only when the same message, sent alone, ends several connections in a row. It lapses, in
-case that was chance.
+case that was chance, and lasts twice as long each time that it is learnt again.
 """
 
-STRIKES = 3
-FIRST_SECONDS, LONGEST_SECONDS = 15.0, 600.0
+HANG_UPS_TO_INFER = 3
+FIRST_LIFETIME_SECONDS = 15.0
+LONGEST_LIFETIME_SECONDS = 600.0
 
 
 class SizeLimit:
     def __init__(self) -> None:
-        self._suspect: object = None
-        self._strikes = 0
-        self._size = float("inf")
-        self._until = 0.0
-        self._lasts = FIRST_SECONDS
+        self._suspect: object = None  # the subject of the message that was last hung up on
+        self._hang_ups = 0  # on that message, in a row
+        self._max_bytes = float("inf")
+        self._lapses_at = float("-inf")
+        self._next_lifetime_seconds = FIRST_LIFETIME_SECONDS
 
     @property
-    def suspicious(self) -> bool:
-        """Messages should go one at a time, so that the blame falls on the right one."""
-        return self._strikes > 0
+    def has_suspect(self) -> bool:
+        """Whether messages should go one at a time, so that the blame falls on the right one."""
+        return self._hang_ups > 0
 
-    def size(self, now: float) -> float:
-        return self._size if now < self._until else float("inf")
+    def max_bytes(self, now: float) -> float:
+        """Return the size of the largest message to send, or infinity if no limit is known."""
+        return self._max_bytes if now < self._lapses_at else float("inf")
 
-    def hung_up_on(self, message: object, size: int, now: float) -> None:
-        self._strikes = self._strikes + 1 if message == self._suspect else 1
-        self._suspect = message
-        if self._strikes >= STRIKES:
+    def hung_up_on(self, subject: object, size: int, now: float) -> None:
+        """Note that the broker hung up on a message. `subject` tells that one from the others."""
+        if subject != self._suspect:
+            self._suspect = subject
+            self._hang_ups = 0
+
+        self._hang_ups += 1
+        if self._hang_ups >= HANG_UPS_TO_INFER:
             self.too_large(size, now)
 
     def too_large(self, size: int, now: float) -> None:
-        if self.size(now) == float("inf"):
-            self._until = now + self._lasts
-            self._lasts = min(2 * self._lasts, LONGEST_SECONDS)
-            self._size = size - 1
-        self._size = min(self._size, size - 1)
-        self._strikes = 0
+        """Note that the broker does not take a message of so many bytes."""
+        self._max_bytes = min(self.max_bytes(now), size - 1)
+        self._hang_ups = 0
+
+        if now >= self._lapses_at:
+            lifetime_seconds = self._next_lifetime_seconds
+            self._lapses_at = now + lifetime_seconds
+            self._next_lifetime_seconds = min(2 * lifetime_seconds, LONGEST_LIFETIME_SECONDS)
 
     def record_accepted(self) -> None:
-        self._strikes = 0
+        self._hang_ups = 0
 
     def forget(self) -> None:
-        """The broker has been away, and may come back with other settings."""
-        self._strikes, self._until, self._lasts = 0, 0.0, FIRST_SECONDS
+        """Start again, since the broker has been away and may come back with other settings."""
+        self._hang_ups = 0
+        self._lapses_at = float("-inf")
+        self._next_lifetime_seconds = FIRST_LIFETIME_SECONDS

@@ -1,78 +1,58 @@
 """A read-only Modbus TCP server for the latest record.
 
-It has no code that could apply a write, and it bounds its clients. pymodbus's server offers
-neither, and would bring an event loop into the agent.
+It cannot apply a write, and it bounds its clients. pymodbus's server offers neither, and would
+bring an event loop into the agent.
 """
 
 import logging
 import select
 import socket
-import struct
 import threading
 import time
 
-from pumpedge.journal import Journal
-from pumpedge.messages.records import stale_after
+from pumpedge.journal.journal import Journal
+from pumpedge.messages.interpretation import stale_after
+from pumpedge.mqtt.state import ConnectionState, StateCode, StateReporter
 from pumpedge.station.settings import ModbusServerTable, Settings
 from pumpedge.text.addresses import Address
-from pumpedge.uplinks.modbus.register_map import registers
-
-log = logging.getLogger(__name__)
+from pumpedge.uplinks.modbus.register_map import encode_registers
+from pumpedge.uplinks.modbus.replies import NotModbus, RequestStream
 
 RETRY_SECONDS = 2.5
 IDLE_SECONDS = 0.5  # between looks at whether to stop
-MAX_CLIENTS = 8
 TURN_SECONDS = 0.005  # between rounds, so that no client can starve the polling thread
-MAX_REGISTERS = 125
-_READS = (3, 4)  # Holding and input registers are the same.
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
-_HEADER = struct.Struct(">HHHB")  # transaction, protocol, length, device
-_MAX_LENGTH = 254
+MAX_CLIENTS = 8
+MAX_RECEIVED_BYTES = 512  # from one client in one round
 
 
-def answer(request: bytes, table: bytes) -> bytes:
-    """The reply to a request, both without their header."""
-    function, refusal = request[0], request[0] | 0x80
-    if function not in _READS:
-        return bytes((refusal, _ILLEGAL_FUNCTION))
-    address, count = struct.unpack(">HH", request[1:]) if len(request) == 5 else (0, 0)
-    if not 1 <= count <= MAX_REGISTERS:
-        return bytes((refusal, _ILLEGAL_VALUE))
-    if 2 * (address + count) > len(table):
-        return bytes((refusal, _ILLEGAL_ADDRESS))
-    return bytes((function, 2 * count)) + table[2 * address : 2 * (address + count)]
-
-
-class ModbusServer:
+class ModbusServer(StateReporter):
     name = "modbus_server"
 
-    def __init__(self, own: ModbusServerTable, settings: Settings, journal: Journal) -> None:
-        self.state = "starting"
-        self._stopping = threading.Event()
-        self._address = Address(**own)
+    def __init__(self, table: ModbusServerTable, settings: Settings, journal: Journal) -> None:
+        self._address = Address(table["host"], table["port"])
         self._journal = journal
-        self._units = [unit["id"] for unit in settings["unit"]]
-        self._stale_after = stale_after(
+        self._unit_ids = [unit["id"] for unit in settings["unit"]]
+        self._stale_after_seconds = stale_after(
             settings["station"]["poll_seconds"], settings["record"]["max_interval_seconds"]
         )
-        self._clients: dict[socket.socket, bytes] = {}  # unanswered bytes; the longest idle first
+        self._stopping = threading.Event()
+        self._clients: dict[socket.socket, RequestStream] = {}  # the longest idle first
 
     def run(self) -> None:
         family = socket.AF_INET6 if ":" in self._address.host else socket.AF_INET
         while not self._stopping.is_set():
             try:
                 with socket.create_server(self._address, family=family) as listener:
-                    self._set_state(f"listening on {self._address}", logging.INFO)
-                    listener.setblocking(False)
                     self._serve(listener)
             except OSError as error:
-                self._set_state(f"cannot listen on {self._address}: {error.strerror}")
+                detail = f"{self._address}: {error.strerror}"
+                self.report_state(ConnectionState(StateCode.CANNOT_LISTEN, detail))
                 self._stopping.wait(RETRY_SECONDS)
             finally:
                 self.close()
 
     def wake(self) -> None:
-        """It looks at the latest record only when it is asked."""
+        """Do nothing, since the server looks at the latest record only when it is asked."""
 
     def stop(self) -> None:
         self._stopping.set()
@@ -81,56 +61,53 @@ class ModbusServer:
         for client in list(self._clients):
             self._drop(client)
 
-    def _set_state(self, state: str, level: int = logging.WARNING) -> None:
-        if state != self.state:
-            log.log(level, "%s: %s", self.name, state)
-        self.state = state
-
     def _serve(self, listener: socket.socket) -> None:
+        self.report_state(ConnectionState(StateCode.LISTENING, str(self._address)), logging.INFO)
+        listener.setblocking(False)
         while not self._stopping.wait(TURN_SECONDS):
-            ready = select.select([listener, *self._clients], [], [], IDLE_SECONDS)[0]
-            for client in self._clients.keys() & ready:
-                self._converse(client)
-            if listener in ready:
+            readable, _, _ = select.select([listener, *self._clients], [], [], IDLE_SECONDS)
+            for client in readable:
+                if client is not listener:
+                    self._answer(client)
+            if listener in readable:
                 self._accept(listener)
 
     def _accept(self, listener: socket.socket) -> None:
         try:
-            client = listener.accept()[0]
+            client, _ = listener.accept()
         except (BlockingIOError, ConnectionError):
             return
+
         if len(self._clients) == MAX_CLIENTS:  # A master that rebooted leaves a dead connection.
-            self._drop(next(iter(self._clients)))
+            longest_idle = next(iter(self._clients))
+            self._drop(longest_idle)
         client.setblocking(False)
-        self._clients[client] = b""
+        self._clients[client] = RequestStream(self._read_registers)
+
+    def _answer(self, client: socket.socket) -> None:
+        """Answer what a client has sent. Drop it if it has gone, or does not keep to Modbus."""
+        requests = self._clients.pop(client)
+        self._clients[client] = requests  # It is now the last to have been idle.
+        try:
+            received = client.recv(MAX_RECEIVED_BYTES)
+            if received:
+                # This fails at once if the client does not read its replies.
+                client.sendall(requests.answer(received))
+            else:
+                self._drop(client)
+        except (OSError, NotModbus):
+            self._drop(client)
 
     def _drop(self, client: socket.socket) -> None:
         self._clients.pop(client, None)
         client.close()
 
-    def _converse(self, client: socket.socket) -> None:
-        try:
-            received = client.recv(512)
-            data, replies = self._clients.pop(client) + received, b""
-            while len(data) >= _HEADER.size:
-                transaction, protocol, length, device = _HEADER.unpack_from(data)
-                if protocol or not 2 <= length <= _MAX_LENGTH:
-                    raise ConnectionError("not Modbus")
-                if len(data) < (end := _HEADER.size - 1 + length):
-                    break
-                reply, data = answer(data[_HEADER.size : end], self._table()), data[end:]
-                replies += _HEADER.pack(transaction, 0, len(reply) + 1, device) + reply
-            if not received:
-                raise ConnectionError("closed")
-            client.sendall(replies)  # It fails at once if the client does not read.
-            self._clients[client] = data
-        except OSError:
-            self._drop(client)
-
-    def _table(self) -> bytes:
-        """It shows a record and not the latest poll, so that no count steps back after a kill."""
+    def _read_registers(self) -> bytes:
+        """Return the latest record, not the latest poll, so no count steps back after a kill."""
         latest = self._journal.latest
         if latest is None:
-            return registers(self._journal.previous, self._units, None, current=False)
-        age = time.monotonic() - latest.made_at
-        return registers(latest.record, self._units, age, current=age <= self._stale_after)
+            return encode_registers(self._journal.previous, self._unit_ids, None, is_current=False)
+
+        age_seconds = time.monotonic() - latest.made_at
+        is_current = age_seconds <= self._stale_after_seconds
+        return encode_registers(latest.record, self._unit_ids, age_seconds, is_current=is_current)

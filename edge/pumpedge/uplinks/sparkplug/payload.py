@@ -1,112 +1,128 @@
-"""The few Protocol Buffers messages of Sparkplug B that an edge node needs (specification, 6.4).
+"""The few messages of Sparkplug B that an edge node needs (specification, section 6.4).
 
-They are written out here because a gateway installs no protobuf library.
+Times are given in seconds since 1970, and sent in milliseconds.
 """
 
-import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from enum import IntEnum
 from typing import NamedTuple
 
-INT32, INT64, DOUBLE, BOOLEAN, STRING = 3, 4, 10, 11, 12
-BAD, GOOD, STALE = 0, 192, 500
-REBIRTH = "Node Control/Rebirth"
+from pumpedge.uplinks.sparkplug.protobuf import decode_fields, encode_field
 
-_VARINT, _FIXED64, _BYTES, _FIXED32 = 0, 1, 2, 5  # wire types
-# Field numbers, by message.
-_PAYLOAD_TIME, _METRICS, _SEQ = 1, 2, 3
-_NAME, _TIME, _DATATYPE, _HISTORICAL, _NULL, _PROPERTIES = 1, 3, 4, 5, 7, 9
-_VALUE = {INT64: 11, DOUBLE: 13, BOOLEAN: 14, STRING: 15}
-_KEYS, _VALUES = 1, 2
-_PROPERTY_TYPE, _PROPERTY_VALUE = 1, {INT32: 3, STRING: 8}
+REBIRTH = "Node Control/Rebirth"  # the name of the one metric that a host may write
+
+
+class DataType(IntEnum):
+    INT32 = 3
+    INT64 = 4
+    DOUBLE = 10
+    BOOLEAN = 11
+    STRING = 12
+
+
+class MetricQuality(IntEnum):
+    BAD = 0
+    GOOD = 192
+    STALE = 500
 
 
 class Metric(NamedTuple):
+    """One named value, which is None if it is unknown."""
+
     name: str
-    datatype: int
+    datatype: DataType
     value: float | str | None
     uom: str | None = None
-    quality: int | None = None
+    quality: MetricQuality | None = None
+    belongs_to_unit: bool = False  # It is one pump's, and not the station's. This is not sent.
 
 
-def _varint(number: int) -> bytes:
-    data = bytearray()
-    while number > 0x7F:
-        data.append(number & 0x7F | 0x80)
-        number >>= 7
-    return bytes((*data, number))
+# The field numbers of a Payload.
+_PAYLOAD_TIMESTAMP = 1
+_PAYLOAD_METRIC = 2
+_PAYLOAD_SEQ = 3
+
+# The field numbers of a Metric.
+_METRIC_NAME = 1
+_METRIC_TIMESTAMP = 3
+_METRIC_DATATYPE = 4
+_METRIC_IS_HISTORICAL = 5
+_METRIC_IS_NULL = 7
+_METRIC_PROPERTIES = 9
+_METRIC_VALUE = {DataType.INT64: 11, DataType.DOUBLE: 13, DataType.BOOLEAN: 14, DataType.STRING: 15}
+
+# The field numbers of a PropertySet, and of a PropertyValue.
+_PROPERTY_SET_KEY = 1
+_PROPERTY_SET_VALUE = 2
+_PROPERTY_TYPE = 1
+_PROPERTY_VALUE = {DataType.INT32: 3, DataType.STRING: 8}
 
 
-def _field(number: int, value: float | str | bytes) -> bytes:
-    if isinstance(value, int):
-        return _varint(number << 3 | _VARINT) + _varint(value & 0xFFFFFFFFFFFFFFFF)
-    if isinstance(value, float):
-        return _varint(number << 3 | _FIXED64) + struct.pack("<d", value)
-    data = value.encode() if isinstance(value, str) else value
-    return _varint(number << 3 | _BYTES) + _varint(len(data)) + data
-
-
-def _property(key: str, datatype: int, value: int | str) -> bytes:
-    content = _field(_PROPERTY_TYPE, datatype) + _field(_PROPERTY_VALUE[datatype], value)
-    return _field(_KEYS, key) + _field(_VALUES, content)
+def encode_payload(encoded_metrics: bytes, time: float, seq: int | None) -> bytes:
+    """Return a whole payload around what `encode_metrics` gave. A death has no `seq`."""
+    payload = encode_field(_PAYLOAD_TIMESTAMP, _milliseconds(time)) + encoded_metrics
+    if seq is not None:
+        payload += encode_field(_PAYLOAD_SEQ, seq)
+    return payload
 
 
 def encode_metrics(
-    metrics: Iterable[Metric], time: float, *, birth: bool = False, historical: bool = False
+    metrics: Iterable[Metric], time: float, *, in_birth: bool = False, historical: bool = False
 ) -> bytes:
-    """Each has its data type: the specification advises against that, but decoders need it."""
-    common = _field(_TIME, max(0, round(time * 1000))) + _field(_HISTORICAL, True) * historical
-    parts = []
-    for name, datatype, value, uom, quality in metrics:
-        content = _field(_NAME, name) + common + _field(_DATATYPE, datatype)
-        properties = _property("engUnit", STRING, uom) if birth and uom else b""
-        if quality is not None:
-            properties += _property("Quality", INT32, quality)
-        if properties:
-            content += _field(_PROPERTIES, properties)
-        if value is None:
-            content += _field(_NULL, True)
-        else:
-            content += _field(_VALUE[datatype], float(value) if datatype == DOUBLE else value)
-        parts.append(_field(_METRICS, content))
-    return b"".join(parts)
+    """Return metrics of one time as fields of a payload. Such results may be joined end to end.
+
+    Each has its data type: the specification advises against that, but decoders need it.
+    """
+    stamp = encode_field(_METRIC_TIMESTAMP, _milliseconds(time))
+    if historical:
+        stamp += encode_field(_METRIC_IS_HISTORICAL, True)
+
+    fields = []
+    for metric in metrics:
+        content = encode_field(_METRIC_NAME, metric.name)
+        content += stamp
+        content += encode_field(_METRIC_DATATYPE, metric.datatype)
+        content += _encode_properties(metric, in_birth)
+        content += _encode_value(metric)
+        fields.append(encode_field(_PAYLOAD_METRIC, content))
+    return b"".join(fields)
 
 
-def encode_payload(metrics: bytes, time: float, seq: int | None) -> bytes:
-    numbered = b"" if seq is None else _field(_SEQ, seq)
-    return _field(_PAYLOAD_TIME, max(0, round(time * 1000))) + metrics + numbered
+def _milliseconds(time: float) -> int:
+    return max(0, round(time * 1000))
 
 
-def _read_varint(data: bytes, at: int) -> tuple[int, int]:
-    value = 0
-    for i, byte in enumerate(data[at : at + 10]):
-        value |= (byte & 0x7F) << 7 * i
-        if byte < 0x80:
-            return value, at + i + 1
-    raise ValueError("a number is cut short")
+def _encode_properties(metric: Metric, in_birth: bool) -> bytes:
+    properties = b""
+    if in_birth and metric.uom:
+        properties += _encode_property("engUnit", DataType.STRING, metric.uom)
+    if metric.quality is not None:
+        properties += _encode_property("Quality", DataType.INT32, metric.quality)
+    return encode_field(_METRIC_PROPERTIES, properties) if properties else b""
 
 
-def _fields(data: bytes) -> Iterator[tuple[int, int | bytes]]:
-    at = 0
-    while at < len(data):
-        key, at = _read_varint(data, at)
-        if key & 7 == _VARINT:
-            number, at = _read_varint(data, at)
-            yield key >> 3, number
-            continue
-        size = {_FIXED64: 8, _FIXED32: 4}.get(key & 7, -1)
-        if key & 7 == _BYTES:
-            size, at = _read_varint(data, at)
-        if not 0 <= size <= len(data) - at:
-            raise ValueError("a field is cut short")
-        yield key >> 3, data[at : at + size]
-        at += size
+def _encode_property(key: str, datatype: DataType, value: int | str) -> bytes:
+    typed_value = encode_field(_PROPERTY_TYPE, datatype)
+    typed_value += encode_field(_PROPERTY_VALUE[datatype], value)
+    return encode_field(_PROPERTY_SET_KEY, key) + encode_field(_PROPERTY_SET_VALUE, typed_value)
+
+
+def _encode_value(metric: Metric) -> bytes:
+    if metric.value is None:
+        return encode_field(_METRIC_IS_NULL, True)
+    if metric.datatype is DataType.DOUBLE:
+        return encode_field(_METRIC_VALUE[DataType.DOUBLE], float(metric.value))
+    return encode_field(_METRIC_VALUE[metric.datatype], metric.value)
 
 
 def asks_for_rebirth(command: bytes) -> bool:
-    """Whether an NCMD sets the one metric that can be written. Raises ValueError."""
-    metrics = [
-        dict(_fields(value))
-        for number, value in _fields(command)
-        if number == _METRICS and isinstance(value, bytes)
-    ]
-    return any(m.get(_NAME) == REBIRTH.encode() and m.get(_VALUE[BOOLEAN]) == 1 for m in metrics)
+    """Return whether an NCMD sets REBIRTH to true. Raises ValueError if any of it is malformed."""
+    is_asked = False
+    for field in decode_fields(command):
+        if field.number != _PAYLOAD_METRIC or not isinstance(field.value, bytes):
+            continue
+        metric = {inner.number: inner.value for inner in decode_fields(field.value)}
+        is_true = metric.get(_METRIC_VALUE[DataType.BOOLEAN]) == 1
+        if metric.get(_METRIC_NAME) == REBIRTH.encode() and is_true:
+            is_asked = True
+    return is_asked

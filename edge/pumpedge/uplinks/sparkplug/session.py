@@ -1,213 +1,258 @@
-"""What the edge node sends next: births, data and history. It has no socket and no clock.
+"""What the edge node sends next, on one connection. It has no socket and no clock.
 
-Invariants:
-- The last value sent for every metric is the present one. In each message of history, a metric's
-  old values are followed by its present one, for the hosts that ignore `is_historical`.
-- Data goes at QoS 0. The journal's note of what has been sent moves on only when the link has
-  confirmed that the broker read it.
+Theory of operation
+-------------------
+The driver calls `work` whenever something may have changed. The session first acts on what the
+broker has sent, and then queues what it can. A birth declares every metric with its present value.
+After that the newest record goes as data, and the records that it passed over follow as history,
+when the link has room. A birth or data waits until the last one has arrived, so on a slow link a
+newer record replaces one that waits.
+
+    SUBSCRIBING     The broker has not yet confirmed that commands, and STATE, will be heard.
+    UNBORN          The node waits for the primary host, if it has one, and for a first record.
+    ALIVE           It sends data and history. New settings bring a new birth first.
+    REBIRTH_ASKED   It sends nothing until it has sent a new birth.
+    BLOCKED         It sends nothing, since a message is over the broker's size limit.
+    HOST_LEFT       It sends nothing, and the driver must leave this broker.
+
+    SUBSCRIBING                     --the subscription is granted-->  UNBORN
+    UNBORN, REBIRTH_ASKED           --a birth is sent-------------->  ALIVE
+    ALIVE                           --an NCMD asks for a rebirth--->  REBIRTH_ASKED
+    UNBORN, ALIVE, REBIRTH_ASKED    --a message is too large------->  BLOCKED
+    ALIVE, REBIRTH_ASKED, BLOCKED   --the host goes offline-------->  HOST_LEFT
+
+A subscription that is refused raises LinkError.
 """
 
-import json
-from collections import deque
+import math
+from enum import Enum, auto
 
-from pumpedge.journal import Entry
-from pumpedge.journal.ranges import Ranges
-from pumpedge.messages.records import Record, parse_record
+from pumpedge.journal.journal import Entry
 from pumpedge.mqtt.errors import LinkError
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import Publish, Subscribe
-from pumpedge.station.settings import Document
 from pumpedge.text.times import parse_time
-from pumpedge.uplinks.sparkplug import payload
-from pumpedge.uplinks.sparkplug.metrics import metrics_of
-from pumpedge.uplinks.sparkplug.node import Node
-from pumpedge.uplinks.sparkplug.payload import Metric, encode_metrics, encode_payload
+from pumpedge.uplinks.sparkplug.history import HistoryQueue, RightOfWay, message_bytes
+from pumpedge.uplinks.sparkplug.host import PrimaryHost
+from pumpedge.uplinks.sparkplug.ledger import SentLedger
+from pumpedge.uplinks.sparkplug.node import SEQUENCE_LENGTH, EdgeNode
+from pumpedge.uplinks.sparkplug.payload import (
+    REBIRTH,
+    DataType,
+    Metric,
+    asks_for_rebirth,
+    encode_metrics,
+    encode_payload,
+)
+from pumpedge.uplinks.sparkplug.present import PresentMetrics
 
-MAX_BATCH = 20  # records of history
-MESSAGE_SECONDS = 0.5  # of the link, for one message of history; and its bounds in bytes
-LEAST_MESSAGE, MAX_MESSAGE = 1000, 65536
-METRIC_BYTES = 100  # as a rule; a list of flags can take four times that
-REBIRTH_SECONDS = 0.5  # between births at the least
-YIELD_SECONDS = 10  # that history waits for the JSON backlog, after that last shrank
+IDLE_SECONDS = 1.0
+REBIRTH_SECONDS = 0.5  # between births, at the least
+FRESH_SECONDS = 1  # An older record goes as history too, since a birth does not carry its time.
+MAX_RECEIVED_BYTES = 65536  # A longer command or STATE is ignored.
+PAYLOAD_OVERHEAD_BYTES = 12  # a payload's time stamp and `seq`
 
 
-class Session:
-    """What has been sent on one connection. The present goes first, and history behind it."""
+class NodeState(Enum):
+    SUBSCRIBING = auto()
+    UNBORN = auto()
+    ALIVE = auto()
+    REBIRTH_ASKED = auto()
+    BLOCKED = auto()
+    HOST_LEFT = auto()
 
-    def __init__(self, node: Node, link: Link) -> None:
-        self._node, self._journal, self._link = node, node.journal, link
-        self._now = self._wall = 0.0
-        self.host_online, self.host_left = not node.state_topic, False
-        self.trouble = ""
-        self._host_time = float("-inf")
-        self._subscribed = False
-        self._birth_wanted, self._born_at = True, float("-inf")
-        self._present: dict[str, Metric] = {}  # each metric as it was last sent
-        self._stamp = 0.0  # and the time of the last of those
-        self._present_end = 0  # in the link's bytes
-        self._config = ""
+
+_CAN_SEND = (NodeState.UNBORN, NodeState.ALIVE, NodeState.REBIRTH_ASKED)
+_LEAVES_WITH_THE_HOST = (NodeState.ALIVE, NodeState.REBIRTH_ASKED, NodeState.BLOCKED)
+
+
+class _TooLarge(Exception):
+    """A message is over the broker's size limit, and has not been sent."""
+
+
+class _Publisher:
+    """Numbers one connection's messages and sends them. Raises _TooLarge."""
+
+    def __init__(self, node: EdgeNode, link: Link) -> None:
+        self._node = node
+        self._link = link
         self._seq = 0
-        # Journal ids: the last sent as the present, those left for history, and those unconfirmed.
-        self._live = self._journal.notes["sparkplug_sent"]
-        self._history, self._unconfirmed = Ranges(), Ranges()
-        self._marks: deque[tuple[int, int, int]] = deque()  # the link's bytes, first and last
-        self._columns: deque[tuple[str, bytes]] = deque()  # what is left of a batch of history
-        self._batch = 0, 0
-        self._least_backlog, self._shrank_at = float("inf"), 0.0
-        link.send(Subscribe(list(filter(None, (node.topic("NCMD"), node.state_topic)))))
 
-    def work(self, now: float, wall: float) -> float:
-        """Returns how long there is nothing to do."""
-        self._now, self._wall = now, wall
+    @property
+    def room_bytes(self) -> float:
+        """How many bytes of metrics the broker takes in one message of data."""
+        overhead_bytes = Publish(self._node.topic("NDATA"), b"").size + PAYLOAD_OVERHEAD_BYTES
+        return self._link.limits.max_packet_bytes - overhead_bytes
+
+    def send_birth(self, encoded_metrics: bytes, wall_time: float) -> None:
+        self._seq = 0
+        self._send("NBIRTH", encoded_metrics, wall_time)
+
+    def send_data(self, encoded_metrics: bytes, wall_time: float) -> None:
+        self._send("NDATA", encoded_metrics, wall_time)
+
+    def _send(self, message_type: str, encoded_metrics: bytes, wall_time: float) -> None:
+        payload = encode_payload(encoded_metrics, wall_time, self._seq)
+        message = Publish(self._node.topic(message_type), payload)
+        max_bytes = self._link.limits.max_packet_bytes
+        if message.size > max_bytes:
+            raise _TooLarge(
+                f"{message_type} has {message.size} bytes, and the broker takes no message over "
+                f"{max_bytes:.0f}: raise its limit"
+            )
+
+        self._link.send(message, confirm=True)
+        self._seq = (self._seq + 1) % SEQUENCE_LENGTH
+
+
+class SparkplugSession:
+    """`blockage` says what was too large, with the cure, once the state has become BLOCKED."""
+
+    def __init__(self, node: EdgeNode, link: Link) -> None:
+        self.state = NodeState.SUBSCRIBING
+        self.blockage = ""
+        self.host = PrimaryHost(is_configured=node.state_topic is not None)
+
+        self._node = node
+        self._link = link
+        self._publisher = _Publisher(node, link)
+        self._present = PresentMetrics(node.speed_uoms)
+        self._history = HistoryQueue(node.journal, self._present)
+        self._right_of_way = RightOfWay()
+        self._ledger = SentLedger(node.journal)
+
+        self._born_at = -math.inf
+        self._present_end_byte = 0  # of the link, when the last birth or data had been queued
+
+        topics = [node.topic("NCMD")]
+        if node.state_topic is not None:
+            topics.append(node.state_topic)
+        link.send(Subscribe(topics))
+
+    def work(self, now: float, wall_time: float) -> float:
+        """Act on what has come, and queue what can go. Return the seconds until there is more.
+
+        `now` is by a clock that never steps, and `wall_time` is in seconds since 1970.
+        """
         self._take_messages()
-        if self.host_left:  # It may have missed the last messages.
-            return 0.0
+        if self.state is NodeState.HOST_LEFT:
+            return 0.0  # The host may have missed the last messages, so they stay unconfirmed.
         self._take_acks()
-        latest, link = self._journal.latest, self._link
-        if not (self._subscribed and self.host_online and latest) or self.trouble:
-            return 1.0
-        if self._birth_wanted or latest.record["config"] != self._config:
-            if (early := self._born_at + REBIRTH_SECONDS - now) > 0:
-                return early
-            if link.confirmed < self._present_end:
-                return 1.0
-            self._send_birth(latest)
-        elif latest.row_id != self._live and link.confirmed >= self._present_end:
-            self._send_data(latest)
-        if not self._yielding():
-            while link.room and not self.trouble and (self._columns or self._next_batch()):
-                self._send_history()
-        return 1.0
 
-    def _take_acks(self) -> None:
-        for ack in self._link.take_acks():
-            if ack.failed:
-                raise LinkError(f"it refuses a subscription to NCMD or STATE: {ack.reason}")
-            self._subscribed = True
-        while self._marks and self._marks[0][0] <= self._link.confirmed:
-            count = self._unconfirmed.remove(*self._marks.popleft()[1:])
-            first = self._unconfirmed.after(0)
-            sent = first[0] - 1 if first else self._live
-            self._journal.note({"sparkplug_sent": sent}, urgent=count > 1)
+        latest = self._node.journal.latest
+        if self.state not in _CAN_SEND or not self.host.is_online or latest is None:
+            return IDLE_SECONDS
+
+        try:
+            return self._send(latest, now, wall_time)
+        except _TooLarge as error:
+            self.state = NodeState.BLOCKED
+            self.blockage = str(error)
+            return IDLE_SECONDS
+
+    # Receiving.
 
     def _take_messages(self) -> None:
         for message in self._link.take_messages():
-            self._link.confirm(message)
-            if len(message.payload) > MAX_MESSAGE:
+            self._link.acknowledge(message)
+            if len(message.payload) > MAX_RECEIVED_BYTES:
                 continue
-            try:
-                if message.topic == self._node.state_topic:
-                    self._take_state(json.loads(message.payload))
-                elif message.topic == self._node.topic("NCMD") and not message.retain:
-                    self._birth_wanted |= payload.asks_for_rebirth(message.payload)
-            except (ValueError, KeyError, TypeError, RecursionError):
-                continue  # A malformed command or state changes nothing.
 
-    def _take_state(self, state: Document) -> None:
-        """A death older than the host's last birth is a late will, and is ignored."""
-        online, timestamp = state["online"], state["timestamp"]
-        if isinstance(online, bool) and timestamp >= self._host_time:
-            self.host_left |= bool(self._present) and not online
-            self.host_online, self._host_time = online and not self.host_left, timestamp
+            if message.topic == self._node.state_topic:
+                self._take_host_state(message.payload)
+            elif message.topic == self._node.topic("NCMD") and not message.retain:
+                self._take_command(message.payload)
 
-    def _publish(self, kind: str, metrics: bytes) -> None:
-        packet = Publish(self._node.topic(kind), encode_payload(metrics, self._wall, self._seq))
-        if packet.size > (limit := self._link.limits.packet):
-            self.trouble = self.trouble or (
-                f"{kind} has {packet.size} bytes, and the broker takes no message over "
-                f"{limit:.0f}: raise its limit"
-            )
-        elif not self.trouble:
-            self._link.send(packet, confirm=True)
-            self._seq = (self._seq + 1) % 256
+    def _take_host_state(self, payload: bytes) -> None:
+        self.host.take_state(payload)
+        if not self.host.is_online and self.state in _LEAVES_WITH_THE_HOST:
+            self.state = NodeState.HOST_LEFT
 
-    def _room(self) -> float:
-        """For the metrics of one message."""
-        return self._link.limits.packet - Publish(self._node.topic("NDATA"), b"").size - 12
+    def _take_command(self, payload: bytes) -> None:
+        try:
+            is_rebirth_asked = asks_for_rebirth(payload)
+        except ValueError:
+            return  # A malformed command changes nothing.
 
-    def _went_live(self, latest: Entry, also_history: bool) -> None:
-        """The records that were passed over become history."""
-        if self.trouble:
+        if is_rebirth_asked and self.state is NodeState.ALIVE:
+            self.state = NodeState.REBIRTH_ASKED
+
+    def _take_acks(self) -> None:
+        """Take the answers. Only the subscription's can fail, since data goes at QoS 0."""
+        for ack in self._link.take_acks():
+            if ack.failed:
+                raise LinkError(f"it refuses a subscription to NCMD or STATE: {ack.reason}")
+            if self.state is NodeState.SUBSCRIBING:
+                self.state = NodeState.UNBORN
+        self._ledger.confirm(self._link.confirmed_bytes)
+
+    # Sending.
+
+    def _send(self, latest: Entry, now: float, wall_time: float) -> float:
+        has_present_arrived = self._link.confirmed_bytes >= self._present_end_byte
+        has_new_settings = latest.record["config"] != self._present.config
+
+        if self.state is not NodeState.ALIVE or has_new_settings:
+            seconds_too_soon = self._born_at + REBIRTH_SECONDS - now
+            if seconds_too_soon > 0:
+                return seconds_too_soon
+            if not has_present_arrived:
+                return IDLE_SECONDS
+            self._send_birth(latest, now, wall_time)
+        elif latest.row_id != self._ledger.present_id and has_present_arrived:
+            self._send_data(latest, wall_time)
+
+        self._send_history(now, wall_time)
+        return IDLE_SECONDS
+
+    def _send_birth(self, latest: Entry, now: float, wall_time: float) -> None:
+        self._history.restart_batch()
+        self._present.declare(latest.record, wall_time)
+
+        metrics = [self._node.bd_seq_metric(), Metric(REBIRTH, DataType.BOOLEAN, False)]
+        metrics.extend(self._present.metrics.values())
+        self._publisher.send_birth(encode_metrics(metrics, wall_time, in_birth=True), wall_time)
+        self.state = NodeState.ALIVE
+        self._born_at = now
+
+        age_seconds = wall_time - parse_time(latest.record["time"])
+        self._note_present(latest.row_id, also_as_history=age_seconds > FRESH_SECONDS)
+
+    def _send_data(self, latest: Entry, wall_time: float) -> None:
+        changed = self._present.update(latest.record, wall_time)
+        self._publisher.send_data(encode_metrics(changed, self._present.stamp), wall_time)
+        self._note_present(latest.row_id, also_as_history=False)
+
+    def _note_present(self, record_id: int, also_as_history: bool) -> None:
+        """Note that a record has gone as the present. Those that it passed over become history."""
+        self._present_end_byte = self._link.queued_bytes
+        first_new_id = self._ledger.present_id + 1
+        if record_id < first_new_id:
+            return  # A birth has repeated the last record.
+
+        first_done_id = first_new_id  # of the records that need no more than this message
+        if self._node.sends_history:
+            last_history_id = record_id if also_as_history else record_id - 1
+            self._history.add(first_new_id, last_history_id)
+            first_done_id = last_history_id + 1
+
+        self._ledger.advance_present(record_id)
+        self._ledger.dispatched(first_done_id, record_id, self._present_end_byte)
+
+    def _send_history(self, now: float, wall_time: float) -> None:
+        bytes_per_second = self._link.estimator.bytes_per_second
+        if self._right_of_way.history_must_wait(self._node.journal.backlog, bytes_per_second, now):
             return
-        self._present_end = self._link.queued
-        if latest.row_id > self._live:
-            self._unconfirmed.append(self._live + 1, latest.row_id)
-            last_old = latest.row_id - (not also_history) if self._node.history else self._live
-            self._history.append(self._live + 1, last_old)
-            self._marks.append((self._present_end, last_old + 1, latest.row_id))
-            self._live = latest.row_id
 
-    def _send_birth(self, latest: Entry) -> None:
-        """Its values are stamped now, since they must be newer than the last death."""
-        self._config, self._stamp = latest.record["config"], self._wall
-        self._birth_wanted, self._born_at, self._seq = False, self._now, 0
-        self._present = {m.name: m for m in metrics_of(latest.record, self._node.speed_uoms)}
-        if self._columns:  # They were made for the last birth.
-            self._columns.clear()
-            self._history = Ranges([self._batch, *self._history.spans])
-        control = [self._node.bd_seq(), Metric(payload.REBIRTH, payload.BOOLEAN, False)]
-        metrics = [*control, *self._present.values()]
-        self._publish("NBIRTH", encode_metrics(metrics, self._wall, birth=True))
-        self._went_live(latest, self._wall - parse_time(latest.record["time"]) > 1)
+        room_bytes = self._publisher.room_bytes
+        max_bytes = message_bytes(bytes_per_second, room_bytes)
+        while self._link.has_room:
+            batch = self._history.batch_to_send(max_bytes, room_bytes)
+            if batch is None:
+                return
 
-    def _declared(self, record: Record) -> list[Metric]:
-        """A record from earlier settings may have metrics, or units, that the birth did not."""
-        born, metrics = self._present, metrics_of(record, self._node.speed_uoms)
-        return [m for m in metrics if m.name in born and m.uom == born[m.name].uom]
-
-    def _send_data(self, latest: Entry) -> None:
-        changed = [m for m in self._declared(latest.record) if m != self._present[m.name]]
-        self._present.update((metric.name, metric) for metric in changed)
-        # A poll may have begun before the birth. Only a clock that steps takes a stamp back.
-        self._stamp = min(max(parse_time(latest.record["time"]), self._stamp), self._wall)
-        self._publish("NDATA", encode_metrics(changed, self._stamp))
-        self._went_live(latest, False)
-
-    def _yielding(self) -> bool:
-        """On a narrow link, the record that the control centre keeps goes first."""
-        backlog = self._journal.backlog
-        if backlog <= 2:
-            self._least_backlog = float("inf")
-            return False
-        if backlog < self._least_backlog:
-            self._least_backlog, self._shrank_at = backlog, self._now
-        narrow = self._link.gauge.bytes_in(1) < MAX_MESSAGE
-        return narrow and self._now - self._shrank_at < YIELD_SECONDS
-
-    def _message_size(self) -> float:
-        size = max(LEAST_MESSAGE, self._link.gauge.bytes_in(MESSAGE_SECONDS))
-        return min(size, MAX_MESSAGE, self._room())
-
-    def _next_batch(self) -> bool:
-        """Each metric's old values, together. A unit's come only where they changed."""
-        if not (span := self._history.after(0)):
-            return False
-        fitting = min(self._message_size(), self._room() / 4) / METRIC_BYTES
-        count = max(1, int(min(MAX_BATCH, fitting)))
-        if (rows := self._journal.read(*span, count)) is None:
-            return False
-        self._batch = span[0], rows[-1][0] if rows else span[1]
-        self._history.remove(*self._batch)
-        columns, before = dict.fromkeys(self._present, b""), dict[str, Metric]()
-        for record in (parse_record(text) for _, text in rows):
-            moment = parse_time(record["time"])
-            for metric in self._declared(record):
-                if metric != before.get(metric.name) or not metric.name.startswith("Units/"):
-                    before[metric.name] = metric
-                    columns[metric.name] += encode_metrics([metric], moment, historical=True)
-        self._columns.extend(column for column in columns.items() if column[1])
-        return True
-
-    def _send_history(self) -> None:
-        old, present, size = b"", b"", self._message_size()
-        while self._columns:
-            name, values = self._columns[0]
-            again = encode_metrics([self._present[name]], self._stamp)
-            if old and len(old) + len(present) + len(values) + len(again) > size:
-                break
-            old, present = old + values, present + again
-            self._columns.popleft()
-        if old:
-            self._publish("NDATA", old + present)
-        if not (self._columns or self.trouble):
-            self._marks.append((self._link.queued, *self._batch))
+            encoded_metrics = batch.take_metrics(max_bytes)
+            if encoded_metrics:
+                self._publisher.send_data(encoded_metrics, wall_time)
+            if batch.is_finished:
+                self._ledger.dispatched(batch.first_id, batch.last_id, self._link.queued_bytes)

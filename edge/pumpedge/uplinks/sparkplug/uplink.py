@@ -4,51 +4,72 @@ import logging
 import time
 from collections.abc import Iterator
 
-from pumpedge.journal import Journal
-from pumpedge.mqtt.access import Access
-from pumpedge.mqtt.client import Client
-from pumpedge.mqtt.connection import Connection, Identity
+from pumpedge.journal.journal import Journal
+from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
+from pumpedge.mqtt.client import ReconnectingClient
+from pumpedge.mqtt.connection import Connection
 from pumpedge.mqtt.errors import LinkError
-from pumpedge.mqtt.packets import Limits
+from pumpedge.mqtt.packets import BrokerLimits
+from pumpedge.mqtt.state import ConnectionState, StateCode
 from pumpedge.station.settings import Settings, Sparkplug
-from pumpedge.uplinks.sparkplug.node import Node
-from pumpedge.uplinks.sparkplug.session import Session
+from pumpedge.uplinks.sparkplug.node import EdgeNode
+from pumpedge.uplinks.sparkplug.session import NodeState, SparkplugSession
 
 HOST_SECONDS = 3.0  # to wait for the primary host, where there is another broker to try
 
 
-class SparkplugUplink(Client):
+class SparkplugUplink(ReconnectingClient):
     name = "sparkplug"
 
     def __init__(
-        self, own: Sparkplug, settings: Settings, access: Access, journal: Journal
+        self, sparkplug: Sparkplug, settings: Settings, access: BrokerAccess, journal: Journal
     ) -> None:
-        self._node = node = Node(own, settings, journal)
-        super().__init__(
-            access, Identity(node.client_id, lambda: node.death(time.time(), 1), node.count_connect)
+        self._node = EdgeNode(sparkplug, settings, journal)
+        identity = ClientIdentity(
+            self._node.client_id,
+            make_will=lambda: self._node.will(time.time()),
+            before_connect=self._node.count_connection,
         )
+        super().__init__(access, identity)
 
-    def shortcomings(self, limits: Limits) -> Iterator[str]:
-        if not (limits.qos and limits.retain):
+    def shortcomings(self, limits: BrokerLimits) -> Iterator[str]:
+        if limits.max_qos == 0 or not limits.can_retain:
             yield "Sparkplug needs QoS 1 for deaths, and retention for STATE: enable both"
 
     def converse(self, connection: Connection) -> None:
-        session, connected = Session(self._node, connection.link), self.state
-        give_up_at = time.monotonic() + HOST_SECONDS + 2 * self.gauge.round_trip
+        session = SparkplugSession(self._node, connection.link)
+        connected = self.connection_state
+        host_due_at = time.monotonic() + HOST_SECONDS + 2 * self.estimator.round_trip_seconds
+
         while self.staying:
-            idle = session.work(time.monotonic(), time.time())
-            absent = not session.host_online
-            if self._node.state_topic and not absent:
-                self.stay()
-            if session.host_left or (
-                absent and len(self._access.brokers) > 1 and time.monotonic() > give_up_at
-            ):
-                connection.say_goodbye(self._node.death(time.time()), with_will=True)
+            idle_seconds = session.work(time.monotonic(), time.time())
+            if self._should_seek_host(session, host_due_at):
+                self._die(connection)
                 raise LinkError("the primary host is offline")
-            if session.trouble:
-                self.set_state(f"{connected}; {session.trouble}")
-            elif not connection.link.unacknowledged:
-                waiting = ", and waiting for the primary host" * absent
-                self.set_state(connected + waiting, logging.INFO)
-            self.wait(connection, idle)
+            if self._node.state_topic is not None and session.host.is_online:
+                self.stay_on_fallback()
+
+            self._report_session(session, connection, connected)
+            self.wait(connection, idle_seconds)
+        self._die(connection)
+
+    def _should_seek_host(self, session: SparkplugSession, host_due_at: float) -> bool:
+        """Return whether the host has left, or is overdue here and may be on another broker."""
+        if session.state is NodeState.HOST_LEFT:
+            return True
+        if session.host.is_online or len(self.access.brokers) == 1:
+            return False
+        return time.monotonic() > host_due_at
+
+    def _report_session(
+        self, session: SparkplugSession, connection: Connection, connected: ConnectionState
+    ) -> None:
+        if session.state is NodeState.BLOCKED:
+            self.report_state(connected.with_remark(session.blockage))
+        # Until the subscription is answered, a retained STATE may still be on its way.
+        elif connection.link.unacknowledged == 0:
+            code = StateCode.CONNECTED if session.host.is_online else StateCode.AWAITING_HOST
+            self.report_state(ConnectionState(code, connected.detail), logging.INFO)
+
+    def _die(self, connection: Connection) -> None:
         connection.say_goodbye(self._node.death(time.time()), with_will=True)
