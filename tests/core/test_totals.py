@@ -2,8 +2,7 @@ from array import array
 
 import pytest
 
-from pumpedge.core import arrays
-from pumpedge.core.totals import CARRY_EVERY, Totals
+from pumpedge.core.totals import CARRY_EVERY, Total
 from support import Q, Stepper, settings
 
 CUBIC_FEET_PER_ACRE_FOOT = 43560
@@ -44,24 +43,38 @@ def test_totals_carry_on_across_a_change_of_units():
     assert carried["units"]["1"]["run_seconds"] == 10
 
 
-def test_a_total_keeps_growing_on_32_bit_floats(monkeypatch):
-    monkeypatch.setattr(arrays, "TYPECODE", "f")
+def as_float32(value):
+    return array("f", [value])[0]
+
+
+@pytest.fixture
+def floats_of_32_bits(monkeypatch):
+    """Rounds each float that a total stores, as a board with 32-bit floats would."""
+
+    def store(total, name, value):
+        vars(total)[name] = as_float32(value) if isinstance(value, float) else value
+
+    monkeypatch.setattr(Total, "__setattr__", store)
+
+
+@pytest.mark.usefixtures("floats_of_32_bits")
+def test_a_total_keeps_growing_on_32_bit_floats():
     ten_years = Q * 86400 * 3650
-    totals, naive = Totals(1), array("f", [ten_years])
-    totals.set(0, ten_years)
-    start = naive[0]
-    for i in range(86400):
-        totals.recent[0] += Q
-        naive[0] += Q
-        if i % CARRY_EVERY == 0:
-            totals.carry()
-    assert naive[0] == start
-    assert totals.get(0) - ten_years == pytest.approx(Q * 86400, rel=1e-5)
+    naive = as_float32(ten_years)
+    assert as_float32(naive + Q) == naive
+
+    total = Total()
+    total.set(ten_years)
+    for second in range(86400):
+        total.add(Q)
+        if second % CARRY_EVERY == 0:
+            total.carry()
+    assert total.value - ten_years == pytest.approx(Q * 86400, rel=1e-5)
 
 
-def test_the_station_counts_on_32_bit_floats(monkeypatch):
+@pytest.mark.usefixtures("floats_of_32_bits")
+def test_the_station_counts_on_32_bit_floats():
     record = Stepper(settings())(0) | {"volume": 5e7}
-    monkeypatch.setattr(arrays, "TYPECODE", "f")
     step = Stepper(settings())
     step.station.restore(record)
     step(0)

@@ -5,6 +5,7 @@ CPython uses lists of a fixed size, since it would make a new object at each loo
 
 import sys
 from array import array
+from math import isnan
 
 from .hints import Vector
 
@@ -13,20 +14,25 @@ try:
 except ImportError:
     numpy = None
 
+ON_CPYTHON = sys.implementation.name == "cpython"
 BACKEND = "ulab" if numpy else "array"
 TYPECODE = "d" if 1.0 + 1e-10 > 1.0 else "f"  # Many boards have only 32-bit floats.
-NAN = float("nan")  # "Unknown" inside arrays. The test for it is x != x.
+NAN = float("nan")  # An array cannot hold None, so the core says "unknown" with this.
 INFINITY = float("inf")
 
 
 def floats(size: int, value: float = 0.0) -> Vector:
-    """An array of `size` copies of `value`."""
+    """Return an array of `size` copies of `value`."""
     values = [value] * size
-    if sys.implementation.name == "cpython":
+    if ON_CPYTHON:
         return values
-    return numpy.array(values) if numpy else array(TYPECODE, values)
+    if numpy:
+        return numpy.array(values)
+    return array(TYPECODE, values)
 
 
 def rounded(value: float, digits: int) -> float | None:
-    """A value as a record gives it: rounded, never -0.0, and None where unknown."""
-    return round(value, digits) + 0.0 if value == value else None
+    """Return a value as a record gives it: rounded, and None where it is unknown."""
+    if isnan(value):
+        return None
+    return round(value, digits) + 0.0  # The addition turns -0.0 into 0.0.

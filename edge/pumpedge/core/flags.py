@@ -1,14 +1,19 @@
 """Quality and flags. Inside the core a set of flags is a bit mask."""
 
-GOOD, ESTIMATED, MISSING = 0, 1, 2
-QUALITY = ("good", "estimated", "missing")
+# A higher number is a worse quality.
+GOOD = 0
+ESTIMATED = 1
+MISSING = 2
+QUALITY = ("good", "estimated", "missing")  # the name of each, by its number
 
 NAMES: list[str] = []  # In bit order. Rare ones come last: MicroPython's small ints have 30 bits.
 
 
 def _flag(name: str) -> int:
+    """Give a new flag the next bit, and return its mask."""
+    bit = len(NAMES)
     NAMES.append(name)
-    return 1 << (len(NAMES) - 1)
+    return 1 << bit
 
 
 class StageFlags:
@@ -51,5 +56,16 @@ HEARTBEAT_STOPPED = _flag("heartbeat_stopped")
 
 
 def names(mask: int) -> list[str]:
-    """The names of the flags in a mask."""
-    return [name for bit, name in enumerate(NAMES) if mask >> bit & 1] if mask else []
+    """Return the names of the flags in a mask."""
+    if not mask:
+        return []
+    return [name for bit, name in enumerate(NAMES) if (mask >> bit) & 1]
+
+
+def mask_of(flag_names: list[str]) -> int:
+    """Return the mask of the named flags. A name that the core does not know is passed over."""
+    mask = 0
+    for bit, name in enumerate(NAMES):
+        if name in flag_names:
+            mask |= 1 << bit
+    return mask

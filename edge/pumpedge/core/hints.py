@@ -5,13 +5,15 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from pumpedge.messages.records import Clearing as Clearing
-    from pumpedge.messages.records import MainRecord as MainRecord
+    from pumpedge.messages.records import AirClearing as AirClearing
+    from pumpedge.messages.records import ForceMainRecord as ForceMainRecord
     from pumpedge.messages.records import Measurement as Measurement
+    from pumpedge.messages.records import UnitRecord as UnitRecord
     from pumpedge.messages.records import Uom as Uom
     from pumpedge.station.settings import ForceMainTable as ForceMainTable
     from pumpedge.station.settings import MeterTable as MeterTable
     from pumpedge.station.settings import Rating as Rating
+    from pumpedge.station.settings import Reach as Reach
     from pumpedge.station.settings import Registers as Registers
     from pumpedge.station.settings import SensorTable as SensorTable
     from pumpedge.station.settings import Settings as Settings
@@ -20,8 +22,9 @@ if TYPE_CHECKING:
     from pumpedge.station.settings import StationTable as StationTable
 
     Vector = Any  # an `array` or an ndarray of floats; in a formula, also one float
-    Readings = Sequence[float | None]
+    Readings = Sequence[float | None]  # one poll, in the order of the inputs
 else:
-    Clearing = MainRecord = Measurement = Uom = Vector = Readings = ForceMainTable = object
-    MeterTable = object
-    Rating = Registers = SensorTable = Settings = Source = StageTable = StationTable = object
+    AirClearing = ForceMainRecord = Measurement = UnitRecord = Uom = object
+    ForceMainTable = MeterTable = Rating = Reach = Registers = SensorTable = object
+    Settings = Source = StageTable = StationTable = object
+    Vector = Readings = object

@@ -9,17 +9,21 @@ from .hints import Settings, Source
 
 
 class InputKind:
-    """What an input measures. Discharge cannot be computed without an `essential` kind."""
+    """What an input measures. Discharge cannot be computed without an `essential` kind.
 
-    def __init__(self, name: str, essential: bool) -> None:
+    An input of any other kind goes into the record under `record_key`, which defaults to `name`.
+    """
+
+    def __init__(self, name: str, essential: bool, record_key: str | None = None) -> None:
         self.name = name
         self.essential = essential
+        self.record_key = record_key or name
 
 
 HEADWATER = InputKind("headwater", essential=True)
 TAILWATER = InputKind("tailwater", essential=True)
 SPEED = InputKind("speed", essential=True)
-METER = InputKind("meter", essential=False)
+METER = InputKind("meter", essential=False, record_key="metered_discharge")
 
 STAGE_KINDS = (HEADWATER, TAILWATER)
 

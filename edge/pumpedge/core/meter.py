@@ -1,37 +1,114 @@
-"""A flow meter beside the rating, and whether the two agree."""
+"""A flow meter beside the rating, and whether the two agree.
+
+A meter measures the whole station or one unit. Discharge always stays the rated value: a lasting
+disagreement only makes it `estimated`.
+"""
+
+from math import isnan
 
 from . import uom
-from .alarms import Lasting
 from .arrays import INFINITY, NAN
-from .flags import METER_DISAGREES, METER_MISSING
+from .debounce import Debounce
+from .flags import ESTIMATED, METER_DISAGREES, METER_MISSING, mask_of
 from .formulas import unit_discharge
-from .hints import MeterTable, Settings
+from .hints import Measurement, MeterTable, Settings
+from .inputs import Input
+from .optional_values import OptionalValue
 from .ratings import in_force
-from .stages import plausible
+from .units import Units
 
-LEAST_SHARE = 0.05  # of the smallest unit's capacity; below it, a meter reads mostly noise
+LEAST_FLOW_SHARE = 0.05  # of the smallest unit's capacity; below it, a meter reads mostly noise
 
 
-class Meter:
-    def __init__(self, source: MeterTable, settings: Settings, units: list[str]) -> None:
-        ratings = [in_force(settings["rating"], unit, INFINITY) for unit in units]
-        capacities = [abs(unit_discharge(r, r["design_speed"], 0.0)) for r in ratings if r]
-        self._scale: float = uom.FLOW[source["uom"]] / uom.FLOW[settings["station"]["flow_uom"]]
-        most = sum(capacities) / self._scale
-        self._range: list[float] = source["range"] or [-most, 3 * most]
-        self._least = LEAST_SHARE * min(capacities)
+def _capacities(settings: Settings, unit_ids: list[str]) -> list[float]:
+    """Return the discharge of each unit's latest rating, at its design speed and no head."""
+    capacities = []
+    for unit_id in unit_ids:
+        rating = in_force(settings["rating"], unit_id, INFINITY)
+        if rating:
+            capacities.append(abs(unit_discharge(rating, rating["design_speed"], 0.0)))
+    return capacities
+
+
+class Meter(OptionalValue):
+    """Its `value` and the `rated_discharge` beside it are in the station's unit of flow.
+
+    `unit_index` is that of the unit that it measures, or None for the station's meter.
+    `tolerance` is the share by which the two may differ.
+    """
+
+    def __init__(self, meter_input: Input, settings: Settings) -> None:
+        source: MeterTable = meter_input.source  # type: ignore[assignment]
+        super().__init__(meter_input, source)
+        flow_uom = settings["station"]["flow_uom"]
+        self.digits = uom.DIGITS[flow_uom]
+        self._scale = uom.FLOW[source["uom"]] / uom.FLOW[flow_uom]
+
+        unit_ids = [unit["id"] for unit in settings["unit"]]
+        if meter_input.unit is None:
+            self.unit_index = None
+            capacities = _capacities(settings, unit_ids)
+        else:
+            self.unit_index = unit_ids.index(meter_input.unit)
+            capacities = _capacities(settings, [meter_input.unit])
+
+        self._least_flow = LEAST_FLOW_SHARE * min(capacities)
+        if not source["range"]:
+            full_flow = sum(capacities) / self._scale
+            self._low = -full_flow
+            self._high = 3 * full_flow
+
+        self.rated_discharge = NAN
         self.tolerance = source["max_disagreement_percent"] / 100
-        self.disagreement = Lasting(source["persistence_seconds"])
-        self.value = NAN
+        self._disagreement = Debounce(source["persistence_seconds"])
 
     def shows_flow(self) -> bool:
-        return self.value > self._least
+        return self.value > self._least_flow
 
-    def update(self, reading: float | None, rated: float, seconds: float) -> int:
-        """Returns the flags raised. `rated` is NaN when it is unknown."""
-        known = reading is not None and plausible(reading, *self._range)
-        value = self.value = reading * self._scale if known and reading is not None else NAN
-        if known and rated == rated and max(rated, abs(value)) > self._least:
-            share = abs(value - rated) / max(rated, self._least)
-            self.disagreement.update(share > self.tolerance, share < self.tolerance / 2, seconds)
-        return METER_DISAGREES * self.disagreement.raised | METER_MISSING * (not known)
+    def compare(self, units: Units, station_discharge: float, seconds: float) -> int:
+        """Compare the value with the rating, and return the flags raised.
+
+        A unit's meter also puts its flags, and its doubt, on that unit.
+        """
+        index = self.unit_index
+        self.rated_discharge = station_discharge if index is None else units.discharge[index]
+
+        flags = 0
+        if isnan(self.value):
+            flags |= METER_MISSING
+        elif not isnan(self.rated_discharge):
+            self._weigh_difference(seconds)
+        if self._disagreement.raised:
+            flags |= METER_DISAGREES
+
+        if index is not None:
+            units.flags[index] |= flags
+            if self.doubts_discharge(units.pumping):
+                units.quality[index] = max(units.quality[index], ESTIMATED)
+        return flags
+
+    def _weigh_difference(self, seconds: float) -> None:
+        rated = self.rated_discharge
+        if max(rated, abs(self.value)) > self._least_flow:
+            share = abs(self.value - rated) / max(rated, self._least_flow)
+            self._disagreement.update(share > self.tolerance, share < self.tolerance / 2, seconds)
+
+    def doubts_discharge(self, pumping: list[int]) -> bool:
+        """Return whether the two disagree, while either of them says that water is moving."""
+        if not self._disagreement.raised:
+            return False
+        if self.shows_flow():
+            return True
+        if self.unit_index is None:
+            return bool(pumping)
+        return self.unit_index in pumping
+
+    def restore(self, record: Measurement) -> None:
+        """Carry a disagreement on from an earlier record."""
+        if self.input.unit is None:
+            flag_names = record["flags"]
+        elif self.input.unit in record["units"]:
+            flag_names = record["units"][self.input.unit]["flags"]
+        else:
+            flag_names = []
+        self._disagreement.raised = bool(mask_of(flag_names) & METER_DISAGREES)

@@ -33,6 +33,7 @@ REGISTER_TYPES = {
     "bcd32": RegisterType(BCD, ">I", 2),
 }
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
+BIT_TABLES = ("coil", "discrete")  # the Modbus tables that hold single bits, and not registers
 
 # A 4–20 mA loop, with the currents that signal a fault by NAMUR NE 43.
 ZERO_MA = 4

@@ -4,28 +4,38 @@ from .hints import Measurement
 
 
 class Sampler:
-    """Volumes are in the station's unit. A trigger forces a record, so no restart can lose it."""
+    """Counts the triggers. Each one forces a record, so that no restart can lose it.
 
-    def __init__(self, volume: float) -> None:
-        self._volume = volume
-        self._since = 0.0
-        self._count = self._recorded = 0
+    Volumes are in the station's unit of volume.
+    """
+
+    def __init__(self, volume_per_sample: float) -> None:
+        self._volume_per_sample = volume_per_sample
+        self._volume_since_sample = 0.0
+        self._samples = 0
+        self._recorded_samples = 0
 
     def add(self, volume: float) -> None:
-        self._since += volume
-        if self._since >= self._volume:
-            triggers = int(self._since / self._volume)
-            self._count += triggers
-            self._since -= triggers * self._volume
+        self._volume_since_sample += volume
+        if self._volume_since_sample >= self._volume_per_sample:
+            triggers = int(self._volume_since_sample / self._volume_per_sample)
+            self._samples += triggers
+            self._volume_since_sample -= triggers * self._volume_per_sample
 
     def due(self) -> bool:
-        return self._count != self._recorded
+        """Return whether there is a trigger that no record has yet."""
+        return self._samples != self._recorded_samples
 
     def write(self, record: Measurement) -> None:
-        self._recorded = record["samples"] = self._count
-        record["volume_since_sample"] = round(self._since, 6) + 0.0
+        record["samples"] = self._samples
+        record["volume_since_sample"] = round(self._volume_since_sample, 6) + 0.0  # never -0.0
+        self._recorded_samples = self._samples
 
     def restore(self, record: Measurement, scale: float) -> None:
-        self._count = self._recorded = record.get("samples", 0)
+        """Carry on from a record. `scale` converts its volumes to the station's present unit."""
+        self._samples = record.get("samples", 0)
+        self._recorded_samples = self._samples
+
         # If the volume per sample has been lowered, one trigger is owed, and not a burst.
-        self._since = min(record.get("volume_since_sample", 0.0) * scale, self._volume)
+        volume = record.get("volume_since_sample", 0.0) * scale
+        self._volume_since_sample = min(volume, self._volume_per_sample)

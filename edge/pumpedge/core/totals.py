@@ -5,29 +5,74 @@ one-second polls on 32 bits. So increments gather in a small float, and its whol
 an integer before it can grow large.
 """
 
-from .arrays import floats
-
 CARRY_EVERY = 64  # steps
 
 
-class Totals:
-    """A row of totals. Add to `recent[i]`, and call `carry` every CARRY_EVERY steps."""
+class Total:
+    """One running total. Its owner calls `carry` every CARRY_EVERY steps."""
 
-    def __init__(self, size: int) -> None:
-        self.recent = floats(size)
-        self._whole = [0] * size
+    def __init__(self) -> None:
+        self._whole = 0
+        self._recent = 0.0
+
+    @property
+    def value(self) -> float:
+        return self._whole + self._recent
+
+    def add(self, amount: float) -> None:
+        self._recent += amount
+
+    def set(self, value: float) -> None:
+        self._whole = int(value)
+        self._recent = value - self._whole
 
     def carry(self) -> None:
-        recent = self.recent
-        for i in range(len(recent)):
-            whole = int(recent[i])
-            self._whole[i] += whole
-            recent[i] -= whole
+        """Move the whole part of the recent increments into the integer."""
+        whole = int(self._recent)
+        self._whole += whole
+        self._recent -= whole
+
+
+class StationTotals:
+    """The totals of a whole station. `volume` is in discharge × seconds.
+
+    Seconds are covered if the station's discharge was known in them, and otherwise uncovered.
+    """
+
+    def __init__(self) -> None:
+        self.volume = Total()
+        self.covered_seconds = Total()
+        self.uncovered_seconds = Total()
+
+    def carry(self) -> None:
+        self.volume.carry()
+        self.covered_seconds.carry()
+        self.uncovered_seconds.carry()
+
+    def get(self, i: int) -> float:  # TRANSITIONAL
+        return [self.volume, self.covered_seconds, self.uncovered_seconds][i].value
+
+    def set(self, i: int, value: float) -> None:  # TRANSITIONAL
+        [self.volume, self.covered_seconds, self.uncovered_seconds][i].set(value)
+
+    @property
+    def recent(self) -> "Row":  # TRANSITIONAL
+        return Row([self.volume, self.covered_seconds, self.uncovered_seconds])
+
+
+class Row:  # TRANSITIONAL
+    def __init__(self, totals: list[Total]) -> None:
+        self.totals = totals
+        self.recent = self
 
     def get(self, i: int) -> float:
-        total: float = self._whole[i] + self.recent[i]
-        return total
+        return self.totals[i].value
 
-    def set(self, i: int, total: float) -> None:
-        self._whole[i] = int(total)
-        self.recent[i] = total - int(total)
+    def set(self, i: int, value: float) -> None:
+        self.totals[i].set(value)
+
+    def __getitem__(self, i: int) -> float:
+        return self.totals[i]._recent
+
+    def __setitem__(self, i: int, value: float) -> None:
+        self.totals[i]._recent = value

@@ -1,4 +1,10 @@
-"""The pumps: each unit's speed, discharge, volume and run time, in parallel arrays."""
+"""The pumps: each unit's speed, discharge, volume and run time.
+
+They are kept in parallel arrays, so that ulab can rate all units at once. A unit's `index` in
+those is its place in the station file.
+"""
+
+from math import isnan
 
 from .arrays import NAN, floats
 from .flags import (
@@ -15,140 +21,173 @@ from .flags import (
     SPEED_MISSING,
 )
 from .formulas import step_correction
+from .head import StaticHead
 from .hints import Readings, Settings
+from .inputs import Input
 from .ratings import Ratings
-from .totals import Totals
+from .speeds import SpeedCheck
+from .totals import Row, Total
 
-FIRST_SPEED = 2  # Among the readings, speeds follow the two stages.
-
-# Plausible speeds where no `range` is given, as shares of design speed.
-# A drive at rest can read a little below zero: 3.6 mA is -2.5 %.
-LOWEST_SPEED, HIGHEST_SPEED = -0.025, 2.0
-LIKELY_SPEED = 1.2  # Above it a speed is doubted, unless the rating was gauged there.
+FIRST_SPEED = 2  # TRANSITIONAL
 
 
 class Units:
-    """All units of a station. NaN in `speed` or `discharge` means unknown."""
+    """All units of a station. NaN in `speed` or `discharge` means unknown.
 
-    def __init__(self, settings: Settings) -> None:
+    `pumping` has the indexes of the units above their no-flow speed. `worst_quality` and
+    `raised_flags` sum up the units that are in service, for the station.
+    """
+
+    def __init__(self, settings: Settings, inputs: list[Input]) -> None:
         units = settings["unit"]
         size = len(units)
-        self.ids: list[str] = [unit["id"] for unit in units]
+        self.ids = [unit["id"] for unit in units]
         self.ratings = Ratings(settings, self.ids)
+
         self.speed = floats(size, NAN)
         self.discharge = floats(size, NAN)
         self.quality = [MISSING] * size
         self.flags = [0] * size
-        self.pumping: list[int] = []  # The units above their no-flow speed.
-        self.volume = Totals(size)  # discharge × seconds
-        self.run_seconds = Totals(size)
-        self._rated = floats(size)
-        self._earlier_speed = floats(size, NAN)
-        self._no_flow = [unit["no_flow_speed"] for unit in units]
-        self._on_off = [unit["running"] is not None for unit in units]
-        self._ranges = [unit["speed"]["range"] if unit["speed"] else None for unit in units]
-        self._lowest, self._likely, self._highest = floats(size), floats(size), floats(size)
-        self._in_service = [i for i in range(size) if units[i]["in_service"]]
-        for i in range(size):
-            if i not in self._in_service:
-                self.discharge[i], self.quality[i], self.flags[i] = 0.0, GOOD, OUT_OF_SERVICE
+        self.pumping: list[int] = []
+        self.worst_quality = MISSING
+        self.raised_flags = 0
+        self.volumes = [Total() for _ in units]  # in discharge × seconds
+        self.run_times = [Total() for _ in units]  # in seconds
+
+        self._speed_checks = [SpeedCheck(inputs, unit_id) for unit_id in self.ids]
+        self._no_flow_speed = [unit["no_flow_speed"] for unit in units]
+        self._rated = floats(size)  # what the ratings give, before it is judged
+        self._rated_speed = floats(size, NAN)  # the speed that `discharge` was rated at, if any
+
+        self._in_service = []
+        for index, unit in enumerate(units):
+            if unit["in_service"]:
+                self._in_service.append(index)
+            else:
+                self._set_unrated(index, 0.0, GOOD, OUT_OF_SERVICE)
+
+    @property
+    def volume(self) -> Row:  # TRANSITIONAL
+        return Row(self.volumes)
+
+    @property
+    def run_seconds(self) -> Row:  # TRANSITIONAL
+        return Row(self.run_times)
 
     def select(self, time: float) -> None:
         """Load the ratings in force at `time`, and the speeds that are plausible under them."""
         self.ratings.select(time)
-        for i in range(len(self.ids)):
-            self._lowest[i], self._highest[i] = self.plausible_speeds(i)
-            rating = self.ratings.current[i]
-            gauged = rating["speed_range"][1] if rating and rating["speed_range"] else 0.0
-            self._likely[i] = max(LIKELY_SPEED * self.ratings.design_speed[i], 1.05 * gauged)
+        for index, check in enumerate(self._speed_checks):
+            check.set_design_speed(self.ratings.design_speed[index])
 
-    def plausible_speeds(self, i: int) -> tuple[float, float]:
-        design = self.ratings.design_speed[i]
-        low, high = self._ranges[i] or (LOWEST_SPEED * design, HIGHEST_SPEED * design)
-        return low, high
+    def plausible_speeds(self, index: int) -> tuple[float, float]:
+        """Return a unit's lowest and highest plausible speed, under the selected ratings."""
+        check = self._speed_checks[index]
+        return check.lowest, check.highest
 
-    def advance(self, seconds: float) -> float:
-        """Count `seconds` at the last poll's values. Returns the discharge × seconds added."""
-        volume, run_seconds, discharge = self.volume.recent, self.run_seconds.recent, self.discharge
+    def update(self, readings: Readings, head: StaticHead, seconds: float) -> float:
+        """Take one poll, and return the volume pumped in the `seconds` since the last."""
+        volume = self._count_last_poll(seconds)
+        self.worst_quality = GOOD
+        self.raised_flags = 0
+        self._read_speeds(readings)
+
+        if not isnan(head.value):
+            self.ratings.rate(head.value, self.speed, self.pumping, self._rated)
+
+        corrections = 0.0
+        for index in self.pumping:
+            last_discharge = self.discharge[index]
+            self._judge_rated(index, head)
+
+            # Where a unit kept its speed, the stages are taken to have moved evenly.
+            if self.speed[index] == self._rated_speed[index]:
+                correction = step_correction(last_discharge, self.discharge[index], seconds)
+                if not isnan(correction):
+                    self.volumes[index].add(correction)
+                    corrections += correction
+            self._rated_speed[index] = self.speed[index]
+        return volume + corrections
+
+    def _count_last_poll(self, seconds: float) -> float:
+        """Add `seconds` at the last poll's values to the totals. Returns the volume added."""
         added = 0.0
-        for i in self.pumping:
-            run_seconds[i] += seconds
-            amount = discharge[i] * seconds
-            if amount > 0:
-                volume[i] += amount
-                added += amount
+        for index in self.pumping:
+            self.run_times[index].add(seconds)
+            volume = self.discharge[index] * seconds
+            if volume > 0:  # An unknown discharge adds nothing.
+                self.volumes[index].add(volume)
+                added += volume
         return added
 
-    def read_speeds(self, readings: Readings) -> int:
-        """Sort the units into pumping, stopped and unknown. Returns the flags raised."""
-        self.speed, self._earlier_speed = self._earlier_speed, self.speed
-        speeds, pumping, lowest, highest = self.speed, self.pumping, self._lowest, self._highest
-        no_flow, on_off, raised = self._no_flow, self._on_off, 0
-        pumping.clear()
-        for i in self._in_service:
-            speed, flag = readings[FIRST_SPEED + i], 0
-            if speed is None or not lowest[i] <= speed <= highest[i]:
-                known = speed is not None and speed == speed
-                speed, flag = NAN, SPEED_IMPLAUSIBLE if known else SPEED_MISSING
-            elif on_off[i] and speed:  # 1 for on, or in a log the speed itself
-                design = self.ratings.design_speed[i]
-                if speed == 1:
-                    speed = design
-                elif speed < design / 2:  # a status word, which is neither on nor off
-                    speed, flag = NAN, SPEED_IMPLAUSIBLE
-            speeds[i] = speed
-            if speed > no_flow[i]:
-                pumping.append(i)
-            elif flag:
-                self.discharge[i], self.quality[i], self.flags[i] = NAN, MISSING, flag
-                raised |= flag
+    def _read_speeds(self, readings: Readings) -> None:
+        """Sort the units into pumping, unknown and stopped."""
+        self.pumping.clear()
+        for index in self._in_service:
+            check = self._speed_checks[index]
+            reading = readings[check.position]
+            speed = check.speed_from(reading)
+            self.speed[index] = speed
+
+            if speed > self._no_flow_speed[index]:
+                self.pumping.append(index)
+            elif isnan(speed):
+                is_absent = reading is None or isnan(reading)
+                flag = SPEED_MISSING if is_absent else SPEED_IMPLAUSIBLE
+                self._set_unrated(index, NAN, MISSING, flag)
+                self.worst_quality = MISSING
+                self.raised_flags |= flag
             else:
-                self.discharge[i], self.quality[i], self.flags[i] = 0.0, GOOD, 0
-        return raised
+                self._set_unrated(index, 0.0, GOOD, 0)
 
-    def rate(self, head: float, quality: int, flags: int, seconds: float) -> tuple[int, int, float]:
-        """Rate the pumping units at a static `head`, whose own `quality` and `flags` they inherit.
+    def _set_unrated(self, index: int, discharge: float, quality: int, flags: int) -> None:
+        """Set the values of a unit that is not known to pump, and so is not rated."""
+        self.discharge[index] = discharge
+        self.quality[index] = quality
+        self.flags[index] = flags
+        self._rated_speed[index] = NAN
 
-        Where a unit kept its speed, the stages are taken to have moved evenly over the last
-        `seconds`, and its volume is corrected from a rectangle to a trapezoid.
-        Returns the worst quality, all flags raised, and the sum of those corrections.
-        """
-        rated, discharge, speed, likely = self._rated, self.discharge, self.speed, self._likely
-        current, ranges, volume = self.ratings.current, self.ratings.ranges, self.volume.recent
-        if head == head:
-            self.ratings.rate(head, speed, self.pumping, rated)
-        worst, raised, corrected = GOOD, 0, 0.0
-        earlier, qualities, all_flags = self._earlier_speed, self.quality, self.flags
-        for i in self.pumping:
-            value, own_quality, own_flags = rated[i], quality, flags
-            if current[i] is None:
-                value, own_quality, own_flags = NAN, MISSING, flags | NO_RATING
-            elif head != head:
-                value = NAN
-            elif value <= 0:
-                value, own_quality, own_flags = 0.0, ESTIMATED, flags | SHUT_OFF
-            elif (span := ranges[i]) and not (
-                (span[0] <= head <= span[1] or head < 0) and span[2] <= speed[i] <= span[3]
-            ):
-                own_quality, own_flags = ESTIMATED, flags | OUTSIDE_RANGE
-            elif speed[i] > likely[i]:
-                own_quality, own_flags = ESTIMATED, flags | OVERSPEED
-            if speed[i] == earlier[i]:
-                correction = step_correction(discharge[i], value, seconds)
-                if correction == correction:
-                    volume[i] += correction
-                    corrected += correction
-            discharge[i], qualities[i], all_flags[i] = value, own_quality, own_flags
-            raised |= own_flags
-            if own_quality > worst:
-                worst = own_quality
-        return worst, raised, corrected
+    def _judge_rated(self, index: int, head: StaticHead) -> None:
+        """Set a pumping unit's discharge, and a quality that is no better than the head's."""
+        discharge = self._rated[index]
+        limits = self.ratings.limits[index]
+        quality = head.quality
+        flags = head.unit_flags
 
-    def uncertainty(self, i: int) -> float:
-        """A pumping unit's, in percent. NaN where its rating gives none, or does not hold."""
-        rating = self.ratings.current[i]
-        stated = rating["uncertainty_percent"] if rating else None
-        holds = self.discharge[i] > 0 and not self.flags[i] & (
-            OUTSIDE_RANGE | REVERSE_HEAD | OVERSPEED
-        )
-        return stated if stated is not None and holds else NAN
+        if limits is None:
+            discharge = NAN
+            quality = MISSING
+            flags |= NO_RATING
+        elif head.quality == MISSING:
+            discharge = NAN
+        elif discharge <= 0:
+            discharge = 0.0
+            quality = ESTIMATED
+            flags |= SHUT_OFF
+        elif doubt := limits.flag_at(head.value, self.speed[index]):
+            quality = ESTIMATED
+            flags |= doubt
+
+        self.discharge[index] = discharge
+        self.quality[index] = quality
+        self.flags[index] = flags
+        self.raised_flags |= flags
+        if quality > self.worst_quality:
+            self.worst_quality = quality
+
+    def scale_discharge(self, index: int, share: float) -> None:
+        """Scale a unit's discharge, which then stands unchanged until the next poll."""
+        self.discharge[index] *= share
+        self._rated_speed[index] = NAN
+
+    def uncertainty(self, index: int) -> float | None:
+        """Return a pumping unit's uncertainty in percent, if its rating gives one and holds."""
+        rating = self.ratings.current[index]
+        is_beyond_rating = self.flags[index] & (OUTSIDE_RANGE | REVERSE_HEAD | OVERSPEED)
+        if rating and self.discharge[index] > 0 and not is_beyond_rating:
+            return rating["uncertainty_percent"]
+        return None
+
+    def carry_totals(self) -> None:
+        for total in self.volumes + self.run_times:
+            total.carry()

@@ -1,14 +1,16 @@
 """Units of measure, each as its size in SI units."""
 
-FOOT = 0.3048
-GALLON = 0.003785411784
+FOOT = 0.3048  # m
+GALLON = 0.003785411784  # m3, of the US gallon
 
 # The trade's 2.31 ft of head per psi, which is exact for water at about 18 °C.
 _PSI = 2.31 * FOOT
 _KPA = _PSI / 6.894757
 
 LENGTH = {"ft": FOOT, "in": FOOT / 12, "m": 1.0, "cm": 0.01, "mm": 0.001}
-PRESSURE = {"psi": _PSI, "kPa": _KPA, "bar": 100 * _KPA}
+PRESSURE = {"psi": _PSI, "kPa": _KPA, "bar": 100 * _KPA}  # as metres of water
+
+# A stage may be read as a length or as a pressure.
 HEAD = dict(LENGTH)
 HEAD.update(PRESSURE)
 
@@ -21,6 +23,8 @@ FLOW = {
     "l/s": 0.001,
 }
 VOLUME = {"acre-ft": 43560 * FOOT**3, "Mgal": 1e6 * GALLON, "m3": 1.0}
+
+# The unit of volume that goes with each unit of flow.
 VOLUME_OF_FLOW = {
     "cfs": "acre-ft",
     "mgd": "Mgal",

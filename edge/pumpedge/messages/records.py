@@ -90,5 +90,3 @@ class Record(Measurement):
 
 
 Part = DischargeFigures  # TRANSITIONAL
-Clearing = AirClearing  # TRANSITIONAL
-MainRecord = ForceMainRecord  # TRANSITIONAL

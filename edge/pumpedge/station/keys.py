@@ -28,7 +28,7 @@ from pumpedge.station.settings import Rating
 from pumpedge.text.addresses import HIGHEST_PORT
 
 MAX_UNITS = 32
-BIT_TABLES = ("coil", "discrete")
+BIT_TABLES = registers.BIT_TABLES  # TRANSITIONAL
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 DEFAULT_CASE = 8
 
@@ -78,7 +78,7 @@ REGISTERS: Keys = {
     "bus": Key(identifier),
     "device": Key(integer(0, 255)),
     "address": Key(key_checks.register_address),
-    "table": Key(one_of(("holding", "input", *BIT_TABLES)), default="holding"),
+    "table": Key(one_of(("holding", "input", *registers.BIT_TABLES)), default="holding"),
     "type": Key(one_of(registers.REGISTER_TYPES), default="uint16"),
     "order": Key(one_of(registers.ORDERS), default="ABCD"),
     "bit": Key(integer(0, 31)),

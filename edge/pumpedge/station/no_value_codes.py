@@ -7,8 +7,7 @@ at once, and the other usual codes once the fingerprint has been taken.
 import struct
 from typing import NamedTuple
 
-from pumpedge.core.registers import FLOAT, REGISTER_TYPES, SIGNED, UNSIGNED
-from pumpedge.station.keys import BIT_TABLES
+from pumpedge.core.registers import BIT_TABLES, FLOAT, REGISTER_TYPES, SIGNED, UNSIGNED
 from pumpedge.station.schema import BadSetting, Place
 from pumpedge.station.settings import Registers
 

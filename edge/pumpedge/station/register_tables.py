@@ -1,9 +1,8 @@
 """The rules and defaults of one table of registers: an input, a guard or a heartbeat."""
 
-from pumpedge.core.registers import REGISTER_TYPES, SIGNED, UNSIGNED
+from pumpedge.core.registers import BIT_TABLES, REGISTER_TYPES, SIGNED, UNSIGNED
 from pumpedge.station.buses import resolve_bus_name
 from pumpedge.station.key_checks import REGISTERS_IN_A_TABLE
-from pumpedge.station.keys import BIT_TABLES
 from pumpedge.station.no_value_codes import complete_invalid
 from pumpedge.station.schema import BadSetting, Place
 from pumpedge.station.settings import Bus, Registers
