@@ -10,23 +10,19 @@ from typing import NamedTuple
 from pumpedge.core import inputs
 from pumpedge.core.force_main import FIGURES
 
-
-class OptionalUnitValue(NamedTuple):
-    """A value that a unit's record has only if the unit has an input of some kind.
-
-    The key must then be in every one of the unit's records, with None while it is unknown.
-    """
-
-    key: str  # in the unit's part of the record
-    kind: inputs.InputKind
-    decimals: int | None  # that `flow` prints; None for as many as a discharge has
-
-
-# A row here gives a value its columns in `export`, in `flow` and in the page's CSV.
-OPTIONAL_UNIT_VALUES = (
-    OptionalUnitValue("metered_discharge", inputs.METER, decimals=None),
+# The keys that a unit's record has only if the unit has an input of some kind. A row here gives a
+# value its columns in `export` and in the page's CSV. `flow` takes its own from the core.
+OPTIONAL_UNIT_KEYS = (
+    inputs.METER.record_key,
     # Add a new one at the end, so that the other columns keep their places.
 )
+
+
+class _Value(NamedTuple):  # TRANSITIONAL
+    key: str
+
+
+OPTIONAL_UNIT_VALUES = [_Value(key) for key in OPTIONAL_UNIT_KEYS]  # TRANSITIONAL
 
 # Every table of records starts with these.
 FIRST_COLUMNS = (
@@ -50,7 +46,7 @@ LAST_COLUMNS = ("uom", "gateway_time")
 _EXPORT_STATION_COLUMNS = frozenset(
     (*FIRST_COLUMNS, *DETAIL_COLUMNS, *OPTIONAL_COLUMNS, *FORCE_MAIN_COLUMNS, *LAST_COLUMNS)
 )
-_EXPORT_UNIT_KEYS = (*UNIT_KEYS, *(value.key for value in OPTIONAL_UNIT_VALUES))
+_EXPORT_UNIT_KEYS = (*UNIT_KEYS, *OPTIONAL_UNIT_KEYS)
 
 _PLAIN_JOINER = "_"
 _SAFE_JOINER = "@"  # No key and no unit's id can contain it.

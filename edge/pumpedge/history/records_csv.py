@@ -18,9 +18,7 @@ class _Layout:
         self._units = outline.units
 
         self._unit_keys = list(columns.UNIT_KEYS)
-        for value in columns.OPTIONAL_UNIT_VALUES:
-            if value.key in outline.unit_keys:
-                self._unit_keys.append(value.key)
+        self._unit_keys += [key for key in columns.OPTIONAL_UNIT_KEYS if key in outline.unit_keys]
 
         self._details = list(columns.DETAIL_COLUMNS)
         self._details += [key for key in columns.OPTIONAL_COLUMNS if key in outline.station_keys]
