@@ -10,7 +10,7 @@ import pytest
 from postgres import Postgres
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import collector
-from pumpedge_tools.centre.schema import open_archive
+from pumpedge_tools.centre.store.opening import open_archive
 
 
 @pytest.fixture(scope="session")

@@ -8,9 +8,11 @@ from contextlib import closing
 
 import pytest
 
+from postgres import PASSWORD
 from pumpedge_sim.loopback import wait_for
-from pumpedge_tools.centre.schema import open_archive
-from support import DATA, csv_rows, pumpedge, quick, records_of
+from pumpedge_tools.centre.store.database import DatabaseError
+from pumpedge_tools.centre.store.opening import open_archive
+from support import DATA, csv_rows, pumpedge, quick, records_of, store
 
 
 def query(archive, sql):
@@ -50,7 +52,7 @@ def test_nothing_is_lost_before_its_start_through_kills_or_a_broker_restart(
     await_all(archive, rig)
     assert centre.stop() == 0
     assert len(stored(archive)) == len(set(stored(archive)))
-    assert "hush" not in centre.output()
+    assert PASSWORD not in centre.output()
 
 
 def test_export_gives_the_same_from_an_archive_as_from_the_journal(rig, archive, collect, command):
@@ -63,11 +65,16 @@ def test_export_gives_the_same_from_an_archive_as_from_the_journal(rig, archive,
         exported = command("export", archive, "s5a", *options)
         assert exported == command("export", rig.gateway.journal, "S5A", *options)
     assert float(csv_rows(exported)[-1]["discharge"]) > 4000
+
+
+def test_a_station_that_is_not_there_gets_a_suggestion(database, archive, command):
+    store(database, records_of(1))
     assert "did you mean S5A" in command("export", archive, "S5", code=2)
 
 
 def test_the_broker_keeps_what_comes_while_it_is_down(heard, tmp_path, collect):
-    centre = collect(archive := str(tmp_path / "archive.db"))
+    archive = str(tmp_path / "archive.db")
+    centre = collect(archive)
     first, *later = map(json.dumps, records_of(5))
     wait_for(lambda: heard.client.publish("pumpedge/S5A/record", first, 1) and stored(archive))
     centre.kill()
@@ -140,9 +147,13 @@ def test_a_group_shares_one_archive_through_a_kill_and_a_database_restart(
         assert " 0 stored" not in centre.output()
 
 
-def test_a_format_1_archive_opens_and_a_newer_one_is_left_alone(tmp_path, command):
+def test_a_format_1_archive_opens(tmp_path):
     path = shutil.copy(DATA / "format-1.archive", tmp_path)
     assert stored(path) == sorted((DATA / "format-1.jsonl").read_text().splitlines())
+
+
+def test_a_newer_format_is_left_alone(tmp_path, command):
+    path = shutil.copy(DATA / "format-1.archive", tmp_path)
     with closing(sqlite3.connect(path)) as connection, connection:
         connection.execute("UPDATE archive_format SET version = 3")
     assert "needs a newer pumpedge" in command("export", path, "S5A", code=2)
@@ -159,7 +170,43 @@ def test_a_format_1_archive_opens_and_a_newer_one_is_left_alone(tmp_path, comman
 )
 def test_an_archive_that_cannot_be_used(tmp_path, broker, archive, message):
     shutil.copy(DATA / "format-1.journal", tmp_path / "station.journal")
-    options = "--broker", broker.address, "--archive", archive
+    options = ["--broker", broker.address, "--archive", archive]
     error = pumpedge("collect", *options, code=2, cwd=tmp_path).stderr
     assert message in error
     assert "hush" not in error
+
+
+def test_whether_an_error_may_pass_does_not_depend_on_the_archives_name(tmp_path):
+    with pytest.raises(DatabaseError, match="unable to open") as raised:
+        open_archive(str(tmp_path / "locked" / "archive.db"), writable=True)
+    assert not raised.value.may_pass
+
+
+def test_an_archive_that_another_writer_holds_is_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("pumpedge_tools.centre.store.database.BUSY_SECONDS", 0)
+    path = str(tmp_path / "password.db")
+    with (
+        closing(open_archive(path, writable=True)) as holder,
+        holder.transaction(),
+        pytest.raises(DatabaseError) as raised,
+    ):
+        open_archive(path, writable=True)
+    assert raised.value.may_pass
+
+
+def test_a_postgres_database_that_does_not_exist_is_not_waited_for(postgres):
+    with pytest.raises(DatabaseError) as raised:
+        open_archive(postgres.new_database() + "_misspelt", writable=True)
+    assert not raised.value.may_pass
+
+
+@pytest.mark.parametrize(
+    ("statement", "may_pass"),
+    [("SELECT pg_sleep(60)", True), ("SELECT connection FROM records", False)],
+)
+def test_a_postgres_error_is_judged_by_its_code(postgres, statement, may_pass):
+    with closing(open_archive(postgres.new_database(), writable=True)) as database:
+        database.query("SET statement_timeout = '1s'")
+        with pytest.raises(DatabaseError) as raised:
+            database.query(statement)
+    assert raised.value.may_pass == may_pass

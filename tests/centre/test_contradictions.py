@@ -3,13 +3,15 @@
 import json
 import time
 from datetime import UTC
+from unittest.mock import Mock
 
 import pytest
 
 from pumpedge.text.times import format_time
-from pumpedge_tools.centre.gaps import Gaps
-from pumpedge_tools.centre.messages import check_record
-from pumpedge_tools.centre.reading import StationArchive
+from pumpedge_tools.centre.checks.records import check_record
+from pumpedge_tools.centre.ingest.gap_finder import GapFinder
+from pumpedge_tools.centre.reading.shortfall import count_shortfall
+from pumpedge_tools.centre.reading.station_archive import StationArchive
 from support import Q, csv_rows, records_of, store, summarise
 
 DAY_ACRE_FEET = 6 * Q * 86400 / 43560
@@ -20,7 +22,7 @@ def twins(records):
 
 
 def falling(records):
-    return [r | {"volume": r["volume"] - 20000 * (r["seq"] > 72)} for r in records]
+    return records[:72] + [record | {"volume": record["volume"] - 20000} for record in records[72:]]
 
 
 def conflicting(records):
@@ -41,8 +43,10 @@ def test_it_is_kept_flagged_and_logged(database, archive, command, caplog, spoil
     store(database, records[-1:])
     summarise(database)
     assert words in caplog.text
-    kept = database.query("SELECT payload FROM records UNION ALL SELECT payload FROM conflicts")
-    assert sorted(text for (text,) in kept) == sorted(map(json.dumps, records))
+
+    kept = database.column("SELECT payload FROM records UNION ALL SELECT payload FROM conflicts")
+    assert sorted(kept) == sorted(map(json.dumps, records))
+
     days = csv_rows(command("export", archive, "S5A", "--daily"))
     assert {day["quality"] for day in days if flag in day["flags"]} == {"estimated"}
     for day in days[1:-1]:
@@ -81,8 +85,9 @@ def test_what_would_break_a_reader_is_refused(extra):
 def test_a_flood_of_streams_costs_a_bounded_number_of_queries(database, monkeypatch):
     record = records_of(1)[0]
     store(database, [record | {"stream": f"s{i}", "seq": 2} for i in range(1200)])
-    queries, query = [], database.query
-    monkeypatch.setattr(database, "query", lambda *given: queries.append(1) or query(*given))
-    assert StationArchive(database, "S5A").shortfall()[0]
-    assert Gaps(database).find()
-    assert len(queries) < 1000
+    query = Mock(wraps=database.query)
+    monkeypatch.setattr(database, "query", query)
+
+    assert count_shortfall(StationArchive(database, "S5A").stored).awaited
+    assert GapFinder(database).find()
+    assert query.call_count < 1000

@@ -17,24 +17,31 @@ import pytest
 from pumpedge.text.times import format_time, parse_time
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import Process, collector
-from pumpedge_tools.centre import schema
-from pumpedge_tools.centre.database import Database
-from pumpedge_tools.centre.reading import StationArchive
-from pumpedge_tools.centre.refreshing import refresh_summaries
-from pumpedge_tools.centre.schema import format_of, open_archive
+from pumpedge_tools.centre.reading.shortfall import Shortfall, count_shortfall
+from pumpedge_tools.centre.reading.station_archive import StationArchive
+from pumpedge_tools.centre.store.database import Database
+from pumpedge_tools.centre.store.opening import FORMAT_VERSION, open_archive
+from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.schema import format_of
+from pumpedge_tools.centre.summaries.refresh import SummaryRefresher
 from support import DATA, HW, NOW, Q, Stepper, calm, csv_rows, records_of, steady, store, summarise
 
-TOMORROW = date.today() + timedelta(2)
+AFTER_EVERY_RECORD = date.today() + timedelta(2)
 
 
 def varied(count, step, seed=0):
     """Records of stages and speeds that wander."""
-    rng, stepper = random.Random(seed), Stepper(calm(step))
-    records, stage, start = [], HW, time.time() - count * step
+    rng = random.Random(seed)
+    stepper = Stepper(calm(step))
+    start = time.time() - count * step
+    stage = HW
+
+    records = []
     for seq in range(1, count + 1):
         stage = round(min(max(stage + rng.uniform(-0.02, 0.02), 9), 11), 2)
         speeds = {f"speed_{i}": 700 + rng.randint(-2, 2) for i in range(1, 7)}
-        record = stepper(step * (seq > 1), **steady() | speeds | {"headwater": stage})
+        seconds = 0 if seq == 1 else step
+        record = stepper(seconds, **steady() | speeds | {"headwater": stage})
         when = round(start + seq * step + rng.uniform(0, 0.01), 3)
         clocks = {"time": format_time(when), "boot": "b1", "uptime": round(when - start, 3)}
         records.append(record | {"stream": "a1", "seq": seq, **clocks})
@@ -47,7 +54,8 @@ def exports(command, archive):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_summaries_are_exact_in_whatever_order_records_come(tmp_path, seed):
-    rng, records = random.Random(seed), varied(200, 1500, seed)
+    rng = random.Random(seed)
+    records = varied(200, 1500, seed)
     times = [parse_time(record["time"]) for record in records]
     batches = [records[i : i + 7] for i in range(0, 200, 7)]
     with closing(open_archive(str(tmp_path / "archive.db"), writable=True)) as database:
@@ -71,16 +79,17 @@ def test_packing_changes_no_export_and_late_records_go_in_once(database, archive
     late = records.pop(1200)
     store(database, records)
     before = exports(command, archive)
-    assert "1,499 records packed" in command("pack", archive, "--before", TOMORROW)
-    assert database.query("SELECT count(*) FROM records") == [(0,)]
-    assert database.query("SELECT sum(length(content)) FROM packs")[0][0] < 100 * 1500
+    assert "1,499 records packed" in command("pack", archive, "--before", AFTER_EVERY_RECORD)
+    assert database.value("SELECT count(*) FROM records") == 0
+    assert database.value("SELECT sum(length(content)) FROM packs") < 100 * 1500
     if not database.is_postgres:  # An empty archive takes 130 kB.
         assert Path(archive).stat().st_size < 130_000 + 150 * 1500
     assert exports(command, archive) == before
-    assert StationArchive(database, "S5A").shortfall() == (1, 0)
+    assert count_shortfall(RecordTable(database, "S5A")) == Shortfall(awaited=1, lost=0)
+
     for _ in range(2):
         store(database, [late, *records[1190:1210]])
-    seqs = [int(row["seq"]) for row in csv_rows(exports(command, archive)[0])]
+    seqs = [int(row["seq"]) for row in csv_rows(command("export", archive, "S5A"))]
     assert seqs == list(range(1, 1501))
     assert database.query("SELECT 1 FROM conflicts") == []
 
@@ -88,24 +97,29 @@ def test_packing_changes_no_export_and_late_records_go_in_once(database, archive
 KILLED_PACK = """
 import os, signal, sys
 from pumpedge import cli
-from pumpedge_tools.centre import packing
-from pumpedge_tools.centre.database import Database
+from pumpedge_tools.centre.store import packer
+from pumpedge_tools.centre.store.database import Database
 
-query, (archive, words, *spared) = Database.query, sys.argv[1:]
+archive, words, spared = sys.argv[1:]
+real_query = Database.query
+matches = []
 
-def dying(self, text, *values):
-    if text.strip().startswith(words) and not (spared and spared.pop()):
+def dying_query(self, sql, *values):
+    if sql.strip().startswith(words):
+        matches.append(sql)
+    if len(matches) > int(spared):
         os.kill(os.getpid(), signal.SIGKILL)
-    return query(self, text, *values)
+    return real_query(self, sql, *values)
 
-Database.query, packing.PACK = dying, 10
+Database.query = dying_query
+packer.PACK_RECORDS = 10
 cli.main(["pack", archive, "--before", "2099-01-01"])
 """
 
 
 def kill_pack(archive, words, after=0):
-    """At a statement that starts with `words`, once it has made so many of them."""
-    command = [sys.executable, "-c", KILLED_PACK, archive, words, *["spare"] * after]
+    """Run `pack`, and kill it at a statement that starts with `words`, after so many of those."""
+    command = [sys.executable, "-c", KILLED_PACK, archive, words, str(after)]
     assert subprocess.run(command).returncode == -signal.SIGKILL
 
 
@@ -113,12 +127,12 @@ def test_packing_that_is_killed_loses_nothing(database, archive, command):
     store(database, records_of(15, step=10))
     before = exports(command, archive)
     kill_pack(archive, "DELETE FROM records", after=1)
-    assert database.query("SELECT count(*) FROM records") == [(5,)]
+    assert database.value("SELECT count(*) FROM records") == 5
     assert exports(command, archive) == before
 
 
-def format_1(archive):
-    """The sample, copied table by table where the archive is PostgreSQL."""
+def copy_format_1_sample(archive):
+    """Copy the sample into place, table by table where the archive is PostgreSQL."""
     if "://" not in archive:
         shutil.copy(DATA / "format-1.archive", archive)
         return
@@ -131,23 +145,23 @@ def format_1(archive):
 
 
 def test_format_1_migrates_whole_even_when_killed(archive, command):
-    format_1(archive)
+    copy_format_1_sample(archive)
     before = exports(command, archive)
     for words in ("CREATE TABLE packs", "CREATE VIEW by_day", "COMMIT"):
         kill_pack(archive, words)
         assert exports(command, archive) == before
     with closing(open_archive(archive, writable=True)) as database:
-        assert format_of(database) == schema.FORMAT_VERSION
-        payloads = sorted(text for (text,) in database.query("SELECT payload FROM records"))
+        assert format_of(database) == FORMAT_VERSION
+        payloads = sorted(database.column("SELECT payload FROM records"))
     assert payloads == sorted((DATA / "format-1.jsonl").read_text().splitlines())
     assert exports(command, archive) == before
 
 
 def test_the_sample_of_format_2_opens(tmp_path, command, monkeypatch):
     monkeypatch.setattr(time, "time", lambda: NOW + 86400)  # Its records must not lie ahead.
-    samples = (shutil.copy(DATA / f"format-{n}.archive", tmp_path) for n in (1, 2))
-    one, packed = (exports(command, sample) for sample in samples)
-    assert one == packed
+    format_1 = shutil.copy(DATA / "format-1.archive", tmp_path)
+    format_2 = shutil.copy(DATA / "format-2.archive", tmp_path)
+    assert exports(command, format_2) == exports(command, format_1)
 
 
 def test_the_views_need_no_json(database):
@@ -191,9 +205,10 @@ def test_a_backup_made_while_it_runs_is_restored_and_catches_up(
 ):
     def seqs(location):
         with closing(open_archive(location, writable=False)) as database:
-            return [seq for (seq,) in database.query("SELECT seq FROM records ORDER BY seq")]
+            return database.column("SELECT seq FROM records ORDER BY seq")
 
-    centre, backup = collect(archive), tmp_path / "backup"
+    centre = collect(archive)
+    backup = tmp_path / "backup"
     wait_for(lambda: len(seqs(archive)) > 5)
     if "://" in archive:
         postgres = request.getfixturevalue("postgres")
@@ -216,13 +231,16 @@ def test_a_backup_made_while_it_runs_is_restored_and_catches_up(
 
 
 def test_a_station_that_never_pauses_does_not_keep_the_summaries_busy(database):
-    records, rests = records_of(3), {}
+    records = records_of(3)
+    refresher = SummaryRefresher(database)
     store(database, records[:2])
-    assert refresh_summaries(database, 10, rests=rests) is None
+    assert refresher.refresh_for(10)
+
     store(database, records[2:])
-    rests["S5A"] += 3600
-    assert refresh_summaries(database, 10, rests=rests) is None
-    assert database.query("SELECT 1 FROM stale_hours")
-    rests["S5A"] = 0
-    assert refresh_summaries(database, 10, rests=rests) is None
-    assert not database.query("SELECT 1 FROM stale_hours")
+    refresher.resting_until["S5A"] += 3600
+    assert refresher.refresh_for(10)
+    assert database.exists("SELECT 1 FROM stale_hours")
+
+    refresher.resting_until["S5A"] = 0
+    assert refresher.refresh_for(10)
+    assert not database.exists("SELECT 1 FROM stale_hours")

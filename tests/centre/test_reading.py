@@ -8,21 +8,24 @@ import pytest
 
 from pumpedge.messages.description import describe
 from pumpedge.text.times import format_time
-from pumpedge_tools.centre.archive import Archive
-from pumpedge_tools.centre.gaps import Gaps, Span
-from pumpedge_tools.centre.messages import check_record
-from pumpedge_tools.centre.reading import StationArchive
+from pumpedge_tools.centre.checks.records import check_record
+from pumpedge_tools.centre.ingest.writer import ArchiveWriter
+from pumpedge_tools.centre.reading.shortfall import Shortfall, count_shortfall, find_losses
+from pumpedge_tools.centre.store.streams import MissingRange, mark_lost
 from pumpedge_tools.page import hydrograph, present
 from pumpedge_tools.page.figures import Scale
 from support import HW, Q, records_of, settings, store
 
 
 def test_what_a_fallback_broker_still_retains_changes_nothing(database):
-    own, old = (describe(settings(station={"time_zone": zone})) for zone in ("-05:00", "+09:00"))
-    records = [record | {"config": own["config"]} for record in records_of(2)]
-    store(database, records, status={"online": True}, settings=own)
+    current = describe(settings(station={"time_zone": "-05:00"}))
+    old = describe(settings(station={"time_zone": "+09:00"}))
+    records = [record | {"config": current["config"]} for record in records_of(2)]
+    store(database, records, status={"online": True}, settings=current)
+
     station = store(database, broker="fallback", status={"online": False}, settings=old)
-    assert (station.status["online"], str(station.zone)) == (True, "UTC-05:00")
+    assert station.status["online"] is True
+    assert str(station.zone) == "UTC-05:00"
     assert store(database, status={"online": False}).status["online"] is False
 
 
@@ -48,13 +51,18 @@ def test_a_spell_of_wrong_time_loses_no_volume(database):
     for record in records[300:302]:
         record["time"] = format_time(4e9)
     days = store(database, records).days(None, None, UTC)
-    assert sum(day.period.covered for day in days) == pytest.approx(599 * 60)
+    assert sum(day.period.covered_seconds for day in days) == pytest.approx(599 * 60)
 
 
-def test_a_record_that_comes_after_all_is_not_lost_and_no_odd_key_breaks_the_json(database):
-    Gaps(database).mark_lost([Span("S5A", "a1", 1, 1)])
+def test_a_record_that_comes_after_all_is_not_lost(database):
+    mark_lost(database, [MissingRange("S5A", "a1", 1, 1)])
+    station = store(database, records_of(1))
+    assert find_losses(station.stored, most=10) == []
+    assert count_shortfall(station.stored) == Shortfall(awaited=0, lost=0)
+
+
+def test_no_odd_key_breaks_the_json(database):
     text = json.dumps(records_of(1)[0] | {"later": 123.5}).replace("123.5", "1e999")
-    Archive(database).store([check_record("S5A", text.encode())], [], 0)
-    station = StationArchive(database, "S5A")
-    assert (station.lost(), station.shortfall()) == ([], (0, 0))
+    ArchiveWriter(database).store([check_record("S5A", text.encode())])
+    station = store(database)
     assert '"later": null' in json.dumps(present.summary(station, time.time()), allow_nan=False)

@@ -3,187 +3,249 @@
 import json
 import random
 import time
+from collections.abc import Callable
 from contextlib import closing
 from datetime import UTC
+from typing import NamedTuple
 
 import pytest
 
 from pumpedge.text.times import format_time, parse_time
 from pumpedge_sim.loopback import wait_for
-from pumpedge_tools.centre.archive import Archive
-from pumpedge_tools.centre.pings import Found, Pings
-from pumpedge_tools.centre.reading import StationArchive
-from pumpedge_tools.centre.schema import open_archive
-from pumpedge_tools.centre.timeline import Fix, Timeline
+from pumpedge_tools.centre.clock.pinger import Pinger
+from pumpedge_tools.centre.clock.redating import update_samples
+from pumpedge_tools.centre.clock.samples import TimedAnswer, timed_stations
+from pumpedge_tools.centre.clock.timeline import ClockSample, Timeline
+from pumpedge_tools.centre.reading.station_archive import StationArchive
+from pumpedge_tools.centre.store.opening import open_archive
 from support import Q, csv_rows, records_of, store, summarise
 
-DAY_VOLUME = 6 * Q * 86400 * 0.3048**3
-STEP = 3600
+HOUR = 3600
+DAY = 86400
+DAY_VOLUME = 6 * Q * DAY * 0.3048**3
+WALL_TIME = 1.7e9  # of a collector whose steady clock says 0
 
 
-def week(wrong=lambda _i: 0, doubtful=False):
-    """Seven days in one boot, with the true times. `wrong` gives each record's error."""
-    records = records_of(7 * 24, step=STEP)
+class Clock(NamedTuple):
+    """A gateway's wall clock, which is `error()` seconds ahead in some hours of a week."""
+
+    error: Callable[[], float]
+    wrong_hours: range = range(7 * 24)
+    is_doubtful: bool = False
+
+
+RIGHT = Clock(lambda: 0, range(0))
+AHEAD_UNTIL_SET = Clock(lambda: DAY, range(80))
+AHEAD_THROUGHOUT = Clock(lambda: DAY)
+BEHIND_FOR_A_WHILE = Clock(lambda: -HOUR, range(51, 100))
+THREE_MINUTES_OUT = Clock(lambda: 180)
+IN_1970_FOR_A_DAY = Clock(lambda: 1e6 - time.time(), range(24), is_doubtful=True)
+
+WRONG_CLOCKS = {
+    "a day ahead until it is set": AHEAD_UNTIL_SET,
+    "a day ahead throughout": AHEAD_THROUGHOUT,
+    "an hour behind for a while": BEHIND_FOR_A_WHILE,
+    "three minutes out": THREE_MINUTES_OUT,
+    "1970 for a day": IN_1970_FOR_A_DAY,
+}
+each_wrong_clock = pytest.mark.parametrize("clock", WRONG_CLOCKS.values(), ids=WRONG_CLOCKS)
+
+
+def week(clock):
+    """Seven days of hourly records in one boot, and their true times."""
+    records = records_of(7 * 24, step=HOUR)
     truth = [parse_time(record["time"]) for record in records]
-    for i, record in enumerate(records):
-        record |= {"boot": "b1", "uptime": 50.0 + STEP * i}
-        if error := wrong(i):
-            record["time"] = format_time(truth[i] + error)
-            record["flags"] = ["clock_doubtful"] * doubtful
+    for hour, record in enumerate(records):
+        record |= {"boot": "b1", "uptime": 50.0 + HOUR * hour}
+        if hour in clock.wrong_hours:
+            record["time"] = format_time(truth[hour] + clock.error())
+            record["flags"] = ["clock_doubtful"] if clock.is_doubtful else []
     return records, truth
 
 
-def fix_for(database, record, true_time, witness="w"):
-    fix = Fix(record["uptime"], true_time, 0.05, parse_time(record["time"]))
-    Archive(database).add_fixes([Found("S5A", "b1", ["a1"], fix)], witness, [])
+def time_the_gateway(database, record, true_time, witness="w"):
+    """Store the sample of a ping that was answered as this record was made."""
+    sample = ClockSample(record["uptime"], true_time, 0.05, parse_time(record["time"]))
+    update_samples(database, [TimedAnswer("S5A", "b1", ["a1"], sample)], witness, [], time.time())
 
 
-def whole_days(database):
-    return [day.period for day in StationArchive(database, "S5A").days(None, None, UTC)][1:-1]
+def all_days(database):
+    return [day.period for day in StationArchive(database, "S5A").days(None, None, UTC)]
 
 
-CLOCKS = {
-    "a day ahead until it is set": (lambda i: 86400 * (i < 80), False),
-    "a day ahead throughout": (lambda _: 86400, False),
-    "an hour behind for a while": (lambda i: -3600 * (50 < i < 100), False),
-    "three minutes out": (lambda _: 180, False),
-    "1970 for a day": (lambda i: (1e6 - time.time()) * (i < 24), True),
-}
-
-
-@pytest.mark.parametrize(("clock", "fix_first"), list(zip(CLOCKS, [0, 1, 0, 1, 0], strict=True)))
-def test_one_round_trip_dates_a_whole_boot(database, archive, command, clock, fix_first):
-    records, truth = week(*CLOCKS[clock])
-    if fix_first:
-        fix_for(database, records[-1], truth[-1])
+@pytest.mark.parametrize("is_timed_first", [False, True])
+@each_wrong_clock
+def test_one_round_trip_dates_a_whole_boot(database, archive, command, clock, is_timed_first):
+    records, truth = week(clock)
+    if is_timed_first:
+        time_the_gateway(database, records[-1], truth[-1])
     store(database, records)
     summarise(database)
-    fix_for(database, records[-1], truth[-1])
+    time_the_gateway(database, records[-1], truth[-1])
+
     rows = csv_rows(command("export", archive, "S5A"))
     assert [parse_time(row["time"]) for row in rows] == pytest.approx(truth, abs=0.01)
-    for row, record, true_time in zip(rows, records, truth, strict=True):
-        wrong = abs(parse_time(record["time"]) - true_time) > 2
-        assert (row["flags"], row["gateway_time"]) == (
-            ("time_corrected", record["time"]) if wrong else ("", "")
-        )
-    whole = int(truth[-1] // 86400 - truth[0] // 86400) - 1  # five or six, by the hour
+    for hour, (row, record) in enumerate(zip(rows, records, strict=True)):
+        was_wrong = hour in clock.wrong_hours
+        assert row["flags"] == ("time_corrected" if was_wrong else "")
+        assert row["gateway_time"] == (record["time"] if was_wrong else "")
+
+    whole_day_count = int(truth[-1] // DAY - truth[0] // DAY) - 1  # five or six, by the hour
     for _ in range(2):  # from the records, and then from the summaries
-        days = whole_days(database)
-        assert {day.quality for day in days} == {"good"}
-        assert [day.volume for day in days] == pytest.approx([DAY_VOLUME] * whole, rel=1e-4)
+        whole_days = all_days(database)[1:-1]
+        assert {day.quality for day in whole_days} == {"good"}
+        volumes = [day.volume for day in whole_days]
+        assert volumes == pytest.approx([DAY_VOLUME] * whole_day_count, rel=1e-4)
         summarise(database)
-    payloads = database.query("SELECT payload FROM records ORDER BY seq")
-    assert [json.loads(text) for (text,) in payloads] == records
+
+    payloads = database.column("SELECT payload FROM records ORDER BY seq")
+    assert [json.loads(payload) for payload in payloads] == records
 
 
-@pytest.mark.parametrize("clock", [name for name in CLOCKS if "out" not in name])
+@pytest.mark.parametrize("clock", [AHEAD_UNTIL_SET, BEHIND_FOR_A_WHILE, IN_1970_FOR_A_DAY])
 def test_with_no_evidence_no_volume_vanishes_and_no_good_day_is_wrong(database, clock):
-    records, _ = week(*CLOCKS[clock])
-    days = [day.period for day in store(database, records).days(None, None, UTC)]
+    records, _ = week(clock)
+    store(database, records)
+    days = all_days(database)
     assert sum(day.volume for day in days) == pytest.approx(DAY_VOLUME * 167 / 24, rel=1e-4)
     for day in days:
         assert day.quality != "good" or day.volume == pytest.approx(DAY_VOLUME, rel=0.011)
 
 
 def test_undated_volume_is_reported(database, archive, command, caplog):
-    store(database, week(*CLOCKS["1970 for a day"])[0])
+    records, _ = week(IN_1970_FOR_A_DAY)
+    store(database, records)
+
     rows = csv_rows(command("export", archive, "S5A", "--daily"))
     undated = [row for row in rows if row["undated_volume"]]
     assert {row["quality"] for row in undated} == {"estimated"}
-    acre_feet = 6 * Q * 86400 / 43560
+    acre_feet = 6 * Q * DAY / 43560
     assert sum(float(row["undated_volume"]) for row in undated) == pytest.approx(acre_feet, 1e-4)
     assert "cannot be dated" in caplog.text
 
 
 def test_a_doubted_clock_that_proves_right_is_confirmed(database):
-    records, truth = week(lambda _: 0.5, doubtful=True)
-    fix_for(database, records[-1], truth[-1])
+    records, truth = week(Clock(lambda: 0.5, is_doubtful=True))
+    time_the_gateway(database, records[-1], truth[-1])
     assert store(database, records).latest["flags"] == ["time_confirmed"]
 
 
 def test_a_withdrawn_witness_gives_the_times_back(database):
-    records, truth = week()
+    records, truth = week(RIGHT)
     store(database, records)
-    fix_for(database, records[-1], truth[-1] - 3600, "mistaken")
-    Archive(database).add_fixes([], "later", ["mistaken"])
-    times = database.query("SELECT time FROM records ORDER BY seq")
-    assert [time for (time,) in times] == pytest.approx(truth, abs=0.001)
+    time_the_gateway(database, records[-1], truth[-1] - HOUR, witness="mistaken")
+
+    update_samples(database, [], "later", withdrawn_witnesses=["mistaken"], now=time.time())
+    times = database.column("SELECT time FROM records ORDER BY seq")
+    assert times == pytest.approx(truth, abs=0.001)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_drift_of_100_ppm_between_fixes_a_month_apart(seed):
+def test_drift_of_100_ppm_between_samples_a_month_apart(seed):
     rng = random.Random(seed)
-    rate, offset = 1 + rng.uniform(-1e-4, 1e-4), rng.uniform(-1e6, 1e6)
-    fixes = [
-        Fix(up, 1.7e9 + up * rate + rng.uniform(-0.75, 0.75), 0.75, 1.7e9 + offset + up)
-        for up in (100, 30 * 86400)
-    ]
-    for up in rng.sample(range(30 * 86400), 50):
-        dated = Timeline(fixes).date(up, 1.7e9 + offset + up, False)
-        assert dated == pytest.approx(1.7e9 + up * rate, abs=2)
+    rate = 1 + rng.uniform(-1e-4, 1e-4)
+    skew = rng.uniform(-1e6, 1e6)
+
+    samples = []
+    for uptime in (100, 30 * DAY):
+        timed = WALL_TIME + uptime * rate + rng.uniform(-0.75, 0.75)
+        samples.append(ClockSample(uptime, timed, 0.75, gateway_time=WALL_TIME + skew + uptime))
+
+    for uptime in rng.sample(range(30 * DAY), 50):
+        claimed = WALL_TIME + skew + uptime
+        corrected = Timeline(samples).corrected_time(uptime, claimed, is_doubtful=False)
+        assert corrected == pytest.approx(WALL_TIME + uptime * rate, abs=2)
 
 
-def answer(pings, now, skews, wall=1.7e9):
-    """Each gateway answers its ping after 0.2 s, with a clock that is its skew ahead of `wall`."""
+def answer_pings(pinger, now, skews):
+    """Have each station answer its ping after 0.2 s, with a clock that is its skew ahead.
 
-    def status(name):
-        return {"online": True, "boot": name, "held": [{"stream": "a1"}], "troubles": []}
+    Return the status that each answered with.
+    """
 
-    for name in skews:
-        pings.hear(name, status(name), now, wall + now)
-    sent = []
-    for name, _, token in list(pings.requests(now)):
-        clocks = {"uptime": now + 0.1, "time": wall + now + 0.1 + skews[name], "doubtful": False}
-        sent.append((name, status(name) | {"echo": {"ping": token, "boot": name, **clocks}}))
-        pings.hear(name, dict(sent[-1][1]), now + 0.2, wall + now + 0.2)
-    return sent
+    def status_of(station):
+        return {"online": True, "boot": station, "held": [{"stream": "a1"}], "troubles": []}
+
+    for station in skews:
+        pinger.hear_status(station, status_of(station), now, WALL_TIME + now)
+
+    statuses = {}
+    for ping in pinger.due_pings(now):
+        gateway_time = WALL_TIME + now + 0.1 + skews[ping.station]
+        answer = {"ping": ping.token, "uptime": now + 0.1, "time": gateway_time, "doubtful": False}
+        statuses[ping.station] = status_of(ping.station) | {"answer": answer}
+        pinger.hear_status(ping.station, statuses[ping.station], now + 0.2, WALL_TIME + now + 0.2)
+    return statuses
 
 
-def test_only_the_first_answer_to_its_own_ping_is_evidence():
-    pings, other = Pings(), Pings()
-    ((name, status),) = answer(pings, 10, {"S5A": 500})
-    (found,) = pings.take(11, 1.7e9 + 11)
-    assert found.fix[1:3] == pytest.approx((1.7e9 + 10.1, 0.1), abs=1e-3)
-    for hearer in (pings, other):  # repeated, and retained for another collector
-        hearer.hear(name, dict(status), 12, 1.7e9 + 12)
-        assert hearer.take(13, 1.7e9 + 13) == []
+def test_an_answer_is_timed_at_the_middle_of_its_round_trip():
+    pinger = Pinger()
+    answer_pings(pinger, 10, {"S5A": 500})
+    (answer,) = pinger.take_answers(11, WALL_TIME + 11)
+    assert answer.sample.time == pytest.approx(WALL_TIME + 10.1, abs=1e-3)
+    assert answer.sample.error == pytest.approx(0.1, abs=1e-3)
+
+
+def test_a_repeated_answer_is_no_evidence():
+    pinger = Pinger()
+    statuses = answer_pings(pinger, 10, {"S5A": 500})
+    pinger.take_answers(11, WALL_TIME + 11)
+
+    pinger.hear_status("S5A", statuses["S5A"], 12, WALL_TIME + 12)
+    assert pinger.take_answers(13, WALL_TIME + 13) == []
+
+
+def test_an_answer_to_another_collector_is_no_evidence():
+    statuses = answer_pings(Pinger(), 10, {"S5A": 500})
+
+    other = Pinger()
+    other.hear_status("S5A", statuses["S5A"], 12, WALL_TIME + 12)
+    assert other.take_answers(13, WALL_TIME + 13) == []
 
 
 def test_a_collector_that_disagrees_with_the_fleet_corrects_nothing(caplog):
-    pings = Pings()
-    answer(pings, 10, {"S5A": 3600, "S6": 3600.5, "S7": 3599.6, "S8": 0})
-    assert pings.take(11, 1.7e9 + 11) == []
+    pinger = Pinger()
+    answer_pings(pinger, 10, {"S5A": 3600, "S6": 3600.5, "S7": 3599.6, "S8": 0})
+    assert pinger.take_answers(11, WALL_TIME + 11) == []
     assert "3600 s behind the gateways" in caplog.text
-    pings = Pings()
-    answer(pings, 10, {"S5A": 3600, "S6": 0, "S7": 0})
-    assert len(pings.take(11, 1.7e9 + 11)) == 3
+
+
+def test_one_gateway_does_not_overrule_a_collector_that_the_others_agree_with():
+    pinger = Pinger()
+    answer_pings(pinger, 10, {"S5A": 3600, "S6": 0, "S7": 0})
+    assert len(pinger.take_answers(11, WALL_TIME + 11)) == 3
 
 
 def test_a_real_agent_offline_in_1970_and_then_a_day_ahead(
     make_rig, broker, archive, collect, command
 ):
-    rig, started = make_rig(broker=broker), time.time()
+    rig = make_rig(broker=broker)
+    started = time.time()
     for fault in ("refused", "clock_1970"):
         rig.inject(fault)
     rig.gateway.start()
     wait_for(lambda: len(rig.gateway.committed()) > 5)
+
     rig.inject("clock_ahead")
     centres = [collect(archive) for _ in range(2)]
     rig.clear("refused")
     with closing(open_archive(archive, writable=False)) as database:
 
-        def live():
+        def is_live_and_timed():
             age = StationArchive(database, "S5A").age(time.time())
-            return age is not None and 0 <= age < 2 and database.query("SELECT 1 FROM fixes")
+            return age is not None and 0 <= age < 2 and timed_stations(database)
 
-        wait_for(live)
-        wait_for(lambda: database.query("SELECT 1 FROM records WHERE seq = 1"))
+        wait_for(is_live_and_timed)
+        wait_for(lambda: database.exists("SELECT 1 FROM records WHERE seq = 1"))
     rig.gateway.stop()
     for centre in centres:
         assert centre.stop() == 0
+
     rows = csv_rows(command("export", archive, "S5A"))
     assert {row["gateway_time"][:2] for row in rows} == {"19", "20"}
     assert all("time_corrected" in row["flags"] for row in rows)
     times = [parse_time(row["time"]) for row in rows]
-    assert started - 2 < min(times) <= max(times) < time.time() + 2
-    assert [int(row["seq"]) for row in rows] == sorted(int(row["seq"]) for row in rows)
+    assert min(times) > started - 2
+    assert max(times) < time.time() + 2
+    seqs = [int(row["seq"]) for row in rows]
+    assert seqs == sorted(seqs)

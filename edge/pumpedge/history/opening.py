@@ -12,8 +12,8 @@ from pumpedge.history.locations import is_archive, is_url
 from pumpedge.history.station_records import StationRecords
 
 _CENTRE_PACKAGE = "pumpedge_tools"
-_ARCHIVE_OPENER_MODULE = "pumpedge_tools.centre.stores"
-_ARCHIVE_OPENER_FUNCTION = "open_stored"
+_ARCHIVE_OPENER_MODULE = "pumpedge_tools.centre.reading.export"
+_ARCHIVE_OPENER_FUNCTION = "open_archived_station"
 
 
 def open_records(location: str, station: str, *, as_recorded: bool) -> StationRecords:

@@ -1,16 +1,16 @@
-"""The centre file: groups, alarms and where to notify."""
+"""The centre file: groups of stations, alarm rules, and where to send notifications."""
 
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pumpedge.core.flags import NAMES
+from pumpedge.core import flags
 from pumpedge.errors import UserError
-from pumpedge.history.periods import CONFLICT, DUPLICATE, FELL, UNDATED
+from pumpedge.history.periods import CONFLICTING_RECORD, DUPLICATE_STATION, TOTAL_FELL, UNDATED
 from pumpedge.station.files import read_document
 from pumpedge.station.schema import (
-    REQUIRED,
     BadSetting,
+    Key,
     identifier,
     list_of,
     number,
@@ -19,29 +19,31 @@ from pumpedge.station.schema import (
     text,
 )
 
-LEVELS = ("headwater", "tailwater", "head", "discharge")
-_WHEN = (
-    *LEVELS,
-    "offline",
-    "missing",
-    *NAMES,
-    CONFLICT,
-    DUPLICATE,
-    FELL,
-    UNDATED,
-    "time_corrected",
-)
+MAX_NAME_CHARACTERS = 80
+MAX_STATIONS = 1000  # in one group or rule
+MAX_GROUPS = 200
+MAX_RULES = 2000
+MAX_DELAY_SECONDS = 86400
+
+LEVELS = ("headwater", "tailwater", "head", "discharge")  # what a rule may set a limit on
+_LIMIT_KEYS = ("above", "below", "clear")
+_CENTRE_FLAGS = (CONFLICTING_RECORD, DUPLICATE_STATION, TOTAL_FELL, UNDATED, "time_corrected")
+_CONDITIONS = (*LEVELS, "offline", "missing", *flags.NAMES, *_CENTRE_FLAGS)
 
 
 class Group(NamedTuple):
+    """Stations whose discharge the page adds up."""
+
     name: str
     stations: list[str]
 
 
 class Rule(NamedTuple):
+    """One [[alarm]] table. docs/control-centre.md explains its keys."""
+
     name: str
-    when: str
-    stations: list[str] | None = None  # None: all
+    when: str  # a level, a flag, "offline" or "missing"
+    stations: list[str] | None = None  # None for every station
     above: float | None = None
     below: float | None = None
     clear: float | None = None
@@ -57,82 +59,119 @@ class Centre(NamedTuple):
     urls_file: Path | None
 
 
-NO_CENTRE = Centre([], [], None)
+NO_CENTRE = Centre(groups=[], rules=[], urls_file=None)
 
 
-def _name(value: Any) -> str:
-    if len(name := text(value).strip()) > 80 or not re.search(r"\w", name):
-        raise ValueError("must be up to 80 characters, with a letter or a digit")
+def load_centre(path: Path) -> Centre:
+    """Read and check a centre file. Raises UserError."""
+    check_file = table(
+        {
+            "group": Key(list_of(_check_group, 0, MAX_GROUPS), default=[]),
+            "alarm": Key(list_of(_check_rule, 0, MAX_RULES), default=[]),
+            "notify": Key(table({"urls_file": Key(text, required=True)})),
+        }
+    )
+    try:
+        content = check_file(read_document(path))
+        _check_group_names(content["group"])
+        _check_rule_names(content["alarm"])
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
+    except BadSetting as error:
+        raise UserError(f"{path}: {error}") from None
+
+    urls_file = None
+    if content["notify"]:
+        urls_file = path.parent / content["notify"]["urls_file"]
+    return Centre(content["group"], content["alarm"], urls_file)
+
+
+def _check_name(value: Any) -> str:
+    name = text(value).strip()
+    if len(name) > MAX_NAME_CHARACTERS or not re.search(r"\w", name):
+        raise ValueError(
+            f"must be up to {MAX_NAME_CHARACTERS} characters, with a letter or a digit"
+        )
     return name
 
 
-def _when(value: Any) -> str:
-    if value not in _WHEN:
-        raise ValueError(f"{value!r} is not known; {suggestion(str(value), _WHEN)}")
+def _check_condition(value: Any) -> str:
+    if value not in _CONDITIONS:
+        raise ValueError(f"{value!r} is not known; {suggestion(str(value), _CONDITIONS)}")
     return str(value)
 
 
-def _stations(value: Any) -> list[str]:
-    names: list[str] = list_of(identifier, 1, 1000)(value)
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"{twice[0]} is listed twice")
-    return names
+def _check_stations(value: Any) -> list[str]:
+    stations: list[str] = list_of(identifier, 1, MAX_STATIONS)(value)
+    for station in stations:
+        if stations.count(station) > 1:
+            raise ValueError(f"{station} is listed twice")
+    return stations
 
 
-def _group(value: Any) -> Group:
-    group = Group(**table({"name": (_name, REQUIRED), "stations": (_stations, REQUIRED)})(value))
+_GROUP_KEYS = {
+    "name": Key(_check_name, required=True),
+    "stations": Key(_check_stations, required=True),
+}
+_RULE_KEYS = {
+    "name": Key(_check_name, required=True),
+    "when": Key(_check_condition, required=True),
+    "stations": Key(_check_stations),
+    "above": Key(number()),
+    "below": Key(number()),
+    "clear": Key(number()),
+    "seconds": Key(number(0, MAX_DELAY_SECONDS), default=0),
+}
+
+
+def _check_group(value: Any) -> Group:
+    group = Group(**table(_GROUP_KEYS)(value))
     if re.search(r"[/\\]", group.name):
         raise BadSetting("cannot hold a slash, since it is part of an address", "name")
     return group
 
 
-def _rule(value: Any) -> Rule:
-    limits = dict.fromkeys(("above", "below", "clear"), (number(), None))
-    keys = {"name": (_name, REQUIRED), "when": (_when, REQUIRED), "stations": (_stations, None)}
-    rule = Rule(**table({**keys, **limits, "seconds": (number(0, 86400), 0)})(value))
-    if rule.when not in LEVELS:
-        if given := [key for key in limits if key in value]:
-            raise BadSetting(f"applies only to {', '.join(LEVELS)}", given[0])
-    elif (rule.above is None) == (rule.below is None):
-        raise BadSetting("needs either `above` or `below`", "when")
-    elif rule.clear is not None:
-        if rule.above is not None and rule.clear > rule.above:
-            raise BadSetting("must not be over `above`", "clear")
-        if rule.below is not None and rule.clear < rule.below:
-            raise BadSetting("must not be under `below`", "clear")
+def _check_rule(value: Any) -> Rule:
+    rule = Rule(**table(_RULE_KEYS)(value))
+    if rule.when in LEVELS:
+        _check_limits(rule)
+        return rule
+
+    for key in _LIMIT_KEYS:
+        if key in value:
+            raise BadSetting(f"applies only to {', '.join(LEVELS)}", key)
     return rule
 
 
-_KEYS = table(
-    {
-        "group": (list_of(_group, 0, 200), []),
-        "alarm": (list_of(_rule, 0, 2000), []),
-        "notify": (table({"urls_file": (text, REQUIRED)}), None),
-    }
-)
+def _check_limits(rule: Rule) -> None:
+    limits = [limit for limit in (rule.above, rule.below) if limit is not None]
+    if len(limits) != 1:
+        raise BadSetting("needs either `above` or `below`", "when")
+
+    if rule.clear is None:
+        return
+    if rule.above is not None and rule.clear > rule.above:
+        raise BadSetting("must not be over `above`", "clear")
+    if rule.below is not None and rule.clear < rule.below:
+        raise BadSetting("must not be under `below`", "clear")
 
 
-def _check_names(groups: list[Group], rules: list[Rule]) -> None:
-    for i, group in enumerate(groups):
-        if any(other.name == group.name for other in groups[:i]):
-            raise BadSetting("an earlier group has this name", "group", i, "name")
-    for i, rule in enumerate(rules):  # Stations may each have their own level under one name.
-        for other in rules[:i]:
-            if other.name == rule.name and (
-                not rule.stations or any(map(other.covers, rule.stations))
-            ):
-                raise BadSetting(
-                    "an earlier alarm of that station has this name", "alarm", i, "name"
-                )
+def _check_group_names(groups: list[Group]) -> None:
+    for index, group in enumerate(groups):
+        if any(earlier.name == group.name for earlier in groups[:index]):
+            raise BadSetting("an earlier group has this name", "group", index, "name")
 
 
-def load_centre(path: Path) -> Centre:
-    try:
-        content = _KEYS(read_document(path))
-        _check_names(content["group"], content["alarm"])
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None
-    except BadSetting as error:
-        raise UserError(f"{path}: {error}") from None
-    urls_file = content["notify"] and path.parent / content["notify"]["urls_file"]
-    return Centre(content["group"], content["alarm"], urls_file)
+def _check_rule_names(rules: list[Rule]) -> None:
+    """Allow rules to share a name only if no station has both, so that each can have its level."""
+    for index, rule in enumerate(rules):
+        for earlier in rules[:index]:
+            if earlier.name == rule.name and _share_a_station(earlier, rule):
+                cause = "an earlier alarm of that station has this name"
+                raise BadSetting(cause, "alarm", index, "name")
+
+
+def _share_a_station(rule: Rule, other: Rule) -> bool:
+    if other.stations is None:
+        return True
+    return any(rule.covers(station) for station in other.stations)

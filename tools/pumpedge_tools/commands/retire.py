@@ -5,10 +5,8 @@ Example:
 """
 
 import argparse
-from contextlib import closing
 
-from pumpedge_tools.centre.reading import station_named
-from pumpedge_tools.centre.schema import open_existing
+from pumpedge_tools.centre.maintenance import retire_station
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +16,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    with closing(open_existing(args.archive)) as database:
-        station = station_named(database, args.station, exact=True)
-        update = "UPDATE stations SET retired = ? WHERE station = ?"
-        database.query(update, int(not args.undo), station)
-    print(f"{station} is {'back' if args.undo else 'retired'}")
+    retire_station(args.archive, args.station, undo=args.undo)
+    print(f"{args.station} is {'back' if args.undo else 'retired'}")

@@ -7,15 +7,15 @@ Examples:
 
 import argparse
 import json
-from contextlib import closing
 
 from pumpedge.errors import UserError
 from pumpedge.text.tables import aligned
 from pumpedge.text.times import format_time
-from pumpedge_tools.centre.reading import station_named
-from pumpedge_tools.centre.refreshing import refresh_summaries
-from pumpedge_tools.centre.revisions import revisions_of, withdraw
-from pumpedge_tools.centre.schema import format_of, open_archive, open_existing
+from pumpedge_tools.centre.maintenance import (
+    StationRevisions,
+    read_revisions,
+    withdraw_and_summarise,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,22 +28,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     if args.withdraw is not None:
-        with closing(open_existing(args.archive)) as database:
-            withdraw(database, station_named(database, args.station), args.withdraw)
-            while refresh_summaries(database, 10) is not None:
-                pass
-    with closing(open_archive(args.archive, writable=False)) as database:
-        station = station_named(database, args.station)
-        found = revisions_of(database, station) if format_of(database) > 1 else []
+        withdraw_and_summarise(args.archive, args.station, args.withdraw)
+
+    listing = read_revisions(args.archive, args.station)
     if args.show is not None:
-        if not (chosen := [one for one in found if one.number == args.show]):
-            raise UserError(f"--show: {station} has no revision {args.show}")
-        print(json.dumps(json.loads(chosen[0].inputs), indent=2))
-        return
+        print(_inputs_text(listing, args.show))
+    elif listing.revisions:
+        print(_table_text(listing))
+    else:
+        print(f"{listing.station} has no revision.")
+
+
+def _inputs_text(listing: StationRevisions, number: int) -> str:
+    for revision in listing.revisions:
+        if revision.number == number:
+            return json.dumps(json.loads(revision.inputs), indent=2)
+    raise UserError(f"--show: {listing.station} has no revision {number}")
+
+
+def _table_text(listing: StationRevisions) -> str:
     rows = [["revision", "from", "to", "made", "withdrawn", "reason"]]
-    for one in found:
-        times = (one.earliest, one.latest, one.made, one.withdrawn)
-        rows.append(
-            [str(one.number), *(format_time(t)[:19] + "Z" if t else "" for t in times), one.reason]
-        )
-    print(aligned(rows, "><<<<<") if found else f"{station} has no revision.")
+    for revision in listing.revisions:
+        times = (revision.earliest, revision.latest, revision.made, revision.withdrawn)
+        rows.append([str(revision.number), *map(_time_cell, times), revision.reason])
+    return aligned(rows, "><<<<<")
+
+
+def _time_cell(time: float | None) -> str:
+    """Return a time to the second, or an empty cell."""
+    if not time:
+        return ""
+    whole_seconds, _, _ = format_time(time).partition(".")
+    return whole_seconds + "Z"

@@ -1,0 +1,17 @@
+"""The collector, which fills the archive from the broker. A message goes through in this order:
+
+    collector.py          stays connected to the broker and to the archive
+    session.py            does the work of one connection
+    intake.py             checks each message, and tells those who must know of it
+    writer.py             stores a batch of messages in one transaction
+    screening.py          sets apart the records that contradict those stored
+
+What has not come is asked for:
+
+    gap_finder.py         finds the records that are missing
+    resend_scheduler.py   decides when to ask for them, and when to give them up
+    settings_fetcher.py   asks for a station's settings
+    requests.py           writes those requests, and pings
+
+`client_id.py` names the collector to the broker, and `log_throttle.py` keeps the log short.
+"""

@@ -1,0 +1,179 @@
+"""The subscriber that fills the archive. It holds a broker only while it has an archive.
+
+When the archive fails the collector leaves the broker, which then keeps the messages for it.
+"""
+
+import logging
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
+from pumpedge.mqtt.client import RETRY_SECONDS, ReconnectingClient
+from pumpedge.mqtt.connection import Connection
+from pumpedge.mqtt.errors import LinkError
+from pumpedge.mqtt.link import Link
+from pumpedge.mqtt.packets import Ack, BrokerLimits, Subscribe
+from pumpedge.mqtt.state import ConnectionState, StateCode
+from pumpedge_tools.centre.clock.pinger import Pinger
+from pumpedge_tools.centre.ingest.log_throttle import LogThrottle
+from pumpedge_tools.centre.ingest.session import BATCH_MESSAGES, CollectedCounts, CollectorSession
+from pumpedge_tools.centre.ingest.writer import ArchiveWriter
+from pumpedge_tools.centre.store.database import DatabaseError
+from pumpedge_tools.centre.store.opening import open_archive
+
+log = logging.getLogger(__name__)
+
+WARNING_SECONDS = 10.0  # between two warnings about a message or a refusal
+
+_UNSHARED_KINDS = ("status", "settings", "lost")  # Every collector of a group needs these.
+_NO_SHARING = (
+    "it offers no shared subscription, so each collector of the group takes every record: "
+    "use MQTT 5 on a broker that has them"
+)
+
+
+class BrokerContact(NamedTuple):
+    """Times are by the wall clock."""
+
+    since: float | None  # when the connection was made; None while there is none
+    heard: float  # when anything last came from the broker
+
+
+class Collector(ReconnectingClient):
+    """`run` works in the caller's thread. Other threads may read `contact` and `trouble`.
+
+    The collectors that give the same `share_name` have the records shared out among them.
+    """
+
+    name = "broker"
+
+    def __init__(
+        self,
+        location: str,
+        access: BrokerAccess,
+        identity: ClientIdentity,
+        prefix: str,
+        share_name: str | None,
+    ) -> None:
+        super().__init__(access, identity._replace(receive_maximum=BATCH_MESSAGES))
+        self.broker = str(access.brokers[0])
+        self.contact = BrokerContact(since=None, heard=0.0)
+        self.counts = CollectedCounts()
+
+        self._location = location
+        self._prefix = prefix
+        self._share_name = share_name
+        self._writer: ArchiveWriter | None = None
+        self._has_had_archive = False
+        self._pinger = Pinger()
+        self._throttle = LogThrottle(WARNING_SECONDS)
+
+    @property
+    def trouble(self) -> str:
+        """What the page should say of this machine's clock, or nothing if it seems right."""
+        error = self._pinger.collector_error
+        if error is None:
+            return ""
+        return f"The collector's clock is {error:+.0f} s out, by the gateways."
+
+    def ready(self) -> bool:
+        """Open the archive unless it is open, and return whether it is.
+
+        At the start, an error that waiting will not cure is raised. Later all are waited out.
+        """
+        if self._writer is not None:
+            return True
+
+        try:
+            database = open_archive(self._location, writable=True)
+        except DatabaseError as error:
+            if not (error.may_pass or self._has_had_archive):
+                raise
+            self.report_state(ConnectionState(StateCode.AWAITING_ARCHIVE, str(error)))
+            return False
+
+        self._writer = ArchiveWriter(database, self.broker)
+        self._has_had_archive = True
+        return True
+
+    def await_archive(self) -> bool:
+        """Wait until the archive is open. Return False if the collector is stopped first."""
+        while not self.stopping.is_set():
+            if self.ready():
+                return True
+            self.stopping.wait(RETRY_SECONDS)
+        return False
+
+    def close_archive(self) -> None:
+        if self._writer is not None:
+            self._writer.database.close()
+        self._writer = None
+
+    def shortcomings(self, limits: BrokerLimits) -> Iterator[str]:
+        if self._share_name and not limits.has_shared_subscriptions:
+            yield _NO_SHARING
+
+        session_seconds = limits.session_seconds
+        if session_seconds is not None and session_seconds < self.identity.session_seconds:
+            yield f"it keeps a session for only {session_seconds} s, so gaps are resent"
+
+        if limits.max_qos == 0:
+            yield "it allows only QoS 0, so what it drops must be resent: allow QoS 1"
+
+    def converse(self, connection: Connection) -> None:
+        if self._writer is None:
+            raise LinkError("left it, since the archive has failed")
+
+        try:
+            self._collect(connection, self._writer)
+        except DatabaseError as error:
+            self.close_archive()
+            raise LinkError(f"left it, since the archive failed: {error}") from None
+        finally:
+            self.contact = self.contact._replace(since=None)
+
+    def _collect(self, connection: Connection, writer: ArchiveWriter) -> None:
+        link = connection.link
+        self._subscribe(link, may_share=link.limits.has_shared_subscriptions)
+        session = CollectorSession(
+            link, self._prefix, writer, self._pinger, self.counts, self._throttle
+        )
+        connected_at = time.time()
+
+        while self.staying:
+            self.wait(connection, session.idle_seconds(), BATCH_MESSAGES)
+            silent_seconds = time.monotonic() - link.heard_at
+            self.contact = BrokerContact(connected_at, heard=time.time() - silent_seconds)
+
+            for ack in link.take_acks():
+                if ack.failed:
+                    self._handle_refusal(link, ack)
+            session.work()
+
+        connection.exchange(0)  # This sends the last acknowledgements.
+        session.finish()
+
+    @property
+    def _shared_record_topic(self) -> str:
+        return f"$share/{self._share_name}/{self._prefix}/+/record"
+
+    def _subscribe(self, link: Link, may_share: bool) -> None:
+        if not link.limits.has_wildcards:
+            raise LinkError(
+                "it allows no wildcard subscription, which `collect` needs: enable them"
+            )
+
+        if self._share_name and may_share:
+            link.send(Subscribe([self._shared_record_topic]))
+        else:
+            link.send(Subscribe([f"{self._prefix}/+/record"]))
+        link.send(Subscribe([f"{self._prefix}/+/{kind}" for kind in _UNSHARED_KINDS]))
+
+    def _handle_refusal(self, link: Link, ack: Ack) -> None:
+        topic = ack.packet.topics[0] if isinstance(ack.packet, Subscribe) else None
+        if topic == self._shared_record_topic:
+            self.report_state(self.connection_state.with_remark(_NO_SHARING))
+            self._subscribe(link, may_share=False)
+        elif self._throttle.allows():
+            log.warning("the broker refuses %s: %s; see its ACL", topic or "a resend", ack.reason)

@@ -1,0 +1,138 @@
+"""Finding the records that are known to exist, and are neither stored nor lost.
+
+Each search does a bounded amount of work. It remembers which ranges of a stream may still hold
+gaps, so that one gap that never fills neither hides later ones nor makes it read the rest again.
+"""
+
+import time
+from typing import NamedTuple
+
+from pumpedge_tools.centre.store.database import Database
+from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.streams import (
+    MissingRange,
+    StreamKey,
+    UnsettledStream,
+    lost_seqs_from,
+    raise_settled_seqs,
+    unsettled_streams,
+)
+
+MAX_SEQS_SCANNED = 20_000  # of one range, in one search
+MAX_RANGES_SCANNED = 200  # of one stream, in one search
+TURN_SECONDS = 120  # Where a station has too many unsettled streams, they take turns of this long.
+
+
+class _Progress(NamedTuple):
+    """Where the last search left a stream."""
+
+    doubtful_ranges: list[SeqRange]  # its gaps, and what was not scanned, in order
+    last: int
+    settled: int
+
+
+class _Scan(NamedTuple):
+    gaps: list[SeqRange]
+    unscanned: SeqRange | None
+
+
+class GapFinder:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._progress: dict[StreamKey, _Progress] = {}
+
+    def find(self) -> list[MissingRange]:
+        """Return gaps in order, and record how far each stream is settled.
+
+        Where there are very many, they come a part at a time.
+        """
+        gaps = []
+        progress_by_stream = {}
+        newly_settled = {}
+
+        turn = int(time.monotonic() / TURN_SECONDS)
+        for stream in unsettled_streams(self._database, turn):
+            key = StreamKey(stream.station, stream.stream)
+            ranges = _ranges_to_search(stream, self._progress.get(key))
+            stream_gaps, progress = self._search(stream, ranges)
+
+            for gap in stream_gaps:
+                gaps.append(MissingRange(stream.station, stream.stream, gap.first, gap.last))
+            if progress.doubtful_ranges:
+                progress_by_stream[key] = progress
+            if progress.settled > stream.settled:
+                newly_settled[key] = progress.settled
+
+        self._progress = progress_by_stream
+        if newly_settled:
+            with self._database.transaction():
+                raise_settled_seqs(self._database, newly_settled)
+        return gaps
+
+    def _search(
+        self, stream: UnsettledStream, ranges: list[SeqRange]
+    ) -> tuple[list[SeqRange], _Progress]:
+        """Return the gaps in a stream's first ranges, and what is then known of the stream."""
+        table = RecordTable(self._database, stream.station)
+        gaps = []
+        doubtful = []
+        for seqs in ranges[:MAX_RANGES_SCANNED]:
+            scan = _scan(table, stream.stream, seqs)
+            gaps += scan.gaps
+            doubtful += scan.gaps
+            if scan.unscanned:
+                doubtful.append(scan.unscanned)
+        doubtful += ranges[MAX_RANGES_SCANNED:]
+
+        settled = doubtful[0].first - 1 if doubtful else stream.last
+        return gaps, _Progress(doubtful, stream.last, max(settled, stream.settled))
+
+
+def _ranges_to_search(stream: UnsettledStream, progress: _Progress | None) -> list[SeqRange]:
+    """Return what the last search left in doubt, and the seqs that have become known since."""
+    everything = [SeqRange(stream.settled + 1, stream.last)]
+    if progress is None:
+        return everything
+    if stream.settled < progress.settled or stream.last < progress.last:
+        return everything  # The archive has been restored from a backup.
+
+    ranges = list(progress.doubtful_ranges)
+    if ranges[-1].last == progress.last:
+        ranges[-1] = SeqRange(ranges[-1].first, stream.last)
+    elif stream.last > progress.last:
+        ranges.append(SeqRange(progress.last + 1, stream.last))
+    return ranges
+
+
+def _scan(table: RecordTable, stream: str, seqs: SeqRange) -> _Scan:
+    length = seqs.last - seqs.first + 1
+    if length <= MAX_SEQS_SCANNED and table.count_rows(stream, seqs) == length:  # as is usual
+        return _Scan(gaps=[], unscanned=None)
+
+    row_seqs = table.row_seqs(stream, seqs, MAX_SEQS_SCANNED)
+    scanned = seqs
+    unscanned = None
+    if len(row_seqs) == MAX_SEQS_SCANNED and row_seqs[-1] < seqs.last:
+        scanned = SeqRange(seqs.first, row_seqs[-1])
+        unscanned = SeqRange(row_seqs[-1] + 1, seqs.last)
+
+    accounted_for = [SeqRange(seq, seq) for seq in row_seqs]
+    accounted_for += lost_seqs_from(table.database, table.station, stream, seqs.first)
+    accounted_for += table.pack_ranges(stream, scanned)
+    return _Scan(_holes(scanned, accounted_for), unscanned)
+
+
+def _holes(whole: SeqRange, parts: list[SeqRange]) -> list[SeqRange]:
+    """Return what none of the parts covers of the whole. They may overlap, or lie beyond it."""
+    holes = []
+    next_seq = whole.first
+    for part in sorted(parts):
+        if part.first > whole.last:
+            break
+        if part.first > next_seq:
+            holes.append(SeqRange(next_seq, part.first - 1))
+        next_seq = max(next_seq, part.last + 1)
+
+    if next_seq <= whole.last:
+        holes.append(SeqRange(next_seq, whole.last))
+    return holes

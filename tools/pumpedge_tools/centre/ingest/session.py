@@ -1,0 +1,151 @@
+"""The collector's work on one connection to the broker, a round at a time.
+
+A message is acknowledged only after its transaction has committed. Whatever slips past all the
+same shows as a gap in `seq`, and is asked for again.
+
+Each round stores what has come. About once a second it also does the upkeep: it stores the clock
+samples, and asks for what is missing. The summaries get the time that is left.
+"""
+
+import logging
+import time
+from dataclasses import dataclass
+
+from pumpedge.mqtt.link import Link
+from pumpedge_tools.centre.clock.pinger import Pinger
+from pumpedge_tools.centre.clock.redating import update_samples
+from pumpedge_tools.centre.ingest.gap_finder import GapFinder
+from pumpedge_tools.centre.ingest.intake import Intake
+from pumpedge_tools.centre.ingest.log_throttle import LogThrottle
+from pumpedge_tools.centre.ingest.requests import ping_request, resend_request
+from pumpedge_tools.centre.ingest.resend_scheduler import ResendScheduler
+from pumpedge_tools.centre.ingest.settings_fetcher import SettingsFetcher
+from pumpedge_tools.centre.ingest.writer import ArchiveWriter
+from pumpedge_tools.centre.store.retained import known_configs
+from pumpedge_tools.centre.store.streams import MissingRange, mark_lost
+from pumpedge_tools.centre.summaries.refresh import SummaryRefresher
+
+log = logging.getLogger(__name__)
+
+BATCH_MESSAGES = 2000  # at the most in one transaction, and in flight from the broker
+BUSY_MESSAGES = BATCH_MESSAGES // 2  # A round with more than this leaves the summaries for later.
+UPKEEP_SECONDS = 1.0
+SUMMARY_SECONDS = 0.05  # in one round
+LAST_SUMMARY_SECONDS = 5.0  # before the connection is left
+
+
+@dataclass
+class CollectedCounts:
+    """What a collector has met since it started."""
+
+    stored: int = 0  # new records
+    repeated: int = 0  # records that were not new
+    skipped: int = 0  # messages that failed their checks
+    lost: int = 0  # records that were given up
+
+
+class CollectorSession:
+    """The writer, the pinger, the counts and the throttle outlast the connection."""
+
+    def __init__(
+        self,
+        link: Link,
+        prefix: str,
+        writer: ArchiveWriter,
+        pinger: Pinger,
+        counts: CollectedCounts,
+        throttle: LogThrottle,
+    ) -> None:
+        self._link = link
+        self._prefix = prefix
+        self._writer = writer
+        self._database = writer.database
+        self._pinger = pinger
+        self._counts = counts
+
+        self._gap_finder = GapFinder(self._database)
+        self._resends = ResendScheduler()
+        self._settings_fetcher = SettingsFetcher(known_configs(self._database))
+        self._intake = Intake(prefix, pinger, self._resends, self._settings_fetcher, throttle)
+        self._refresher = SummaryRefresher(self._database)
+
+        self._upkeep_at = time.monotonic() + UPKEEP_SECONDS
+        self._summaries_are_due = True
+
+    def idle_seconds(self) -> float:
+        """Return how long the caller may wait for messages before the next round."""
+        if self._summaries_are_due:
+            return 0.0
+        return self._upkeep_at - time.monotonic()
+
+    def work(self) -> None:
+        """Do one round."""
+        message_count = self._store_messages()
+        has_time_to_spare = message_count == 0
+
+        if time.monotonic() >= self._upkeep_at:
+            self._store_clock_samples()
+            self._ask_for_what_is_missing()
+            self._upkeep_at = time.monotonic() + UPKEEP_SECONDS
+            self._summaries_are_due = True
+            has_time_to_spare = message_count <= BUSY_MESSAGES  # A trickle must not starve them.
+
+        if self._summaries_are_due and has_time_to_spare:
+            is_done = self._refresher.refresh_for(SUMMARY_SECONDS)
+            self._summaries_are_due = not is_done
+
+        # Pings go last, so that they leave as soon as they are timed.
+        for ping in self._pinger.due_pings(time.monotonic()):
+            self._link.send(ping_request(self._prefix, ping))
+
+    def finish(self) -> None:
+        """Leave the archive as nearly up to date as a short time allows."""
+        self._store_clock_samples()
+        self._refresher.resting_until.clear()
+        self._refresher.refresh_for(LAST_SUMMARY_SECONDS)
+
+    def _store_messages(self) -> int:
+        """Store and then acknowledge the messages that have come, and return how many did."""
+        messages = self._link.take_messages()
+        batch = self._intake.take(messages, time.monotonic(), time.time())
+
+        if not batch.is_empty:
+            new_count = self._writer.store(batch.records, batch.retained, batch.skipped)
+            self._counts.stored += new_count
+            self._counts.repeated += len(batch.records) - new_count
+            self._counts.skipped += batch.skipped
+
+        for message in messages:
+            self._link.acknowledge(message)
+        return len(messages)
+
+    def _store_clock_samples(self) -> None:
+        pinger = self._pinger
+        answers = pinger.take_answers(time.monotonic(), time.time())
+        self._writer.clock_error = pinger.collector_error or 0.0
+
+        now = self._writer.true_now()
+        update_samples(self._database, answers, pinger.witness, pinger.withdrawn_witnesses, now)
+        pinger.withdrawn_witnesses.clear()
+
+    def _ask_for_what_is_missing(self) -> None:
+        plan = self._resends.plan(self._gap_finder.find(), time.monotonic())
+        if plan.lost:
+            self._give_up(plan.lost)
+
+        for gap in plan.to_request:
+            # Past the broker's window they go at QoS 0. An unanswered one is repeated anyway.
+            qos = 1 if self._link.has_room else 0
+            self._link.send(resend_request(self._prefix, gap, qos))
+            words = "%s: asking for records %d to %d of stream %s"
+            log.debug(words, gap.station, gap.first, gap.last, gap.stream)
+
+        for packet in self._settings_fetcher.requests(self._prefix, time.monotonic()):
+            self._link.send(packet)
+
+    def _give_up(self, ranges: list[MissingRange]) -> None:
+        mark_lost(self._database, ranges)
+        for lost in ranges:
+            self._counts.lost += lost.last - lost.first + 1
+            words = "%s: records %d to %d of stream %s are lost"
+            log.error(words, lost.station, lost.first, lost.last, lost.stream)

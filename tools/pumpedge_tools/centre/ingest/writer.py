@@ -1,0 +1,151 @@
+"""Storing what the collector hears.
+
+Invariants:
+- A record's key is (station, stream, seq). Storing it twice changes nothing, and other content
+  under the same key is kept apart, as a conflict.
+- At a commit, each record has its best time or a guess, and its hour is marked stale.
+- Rows are written in the order of their keys, so that two collectors do not deadlock.
+"""
+
+import time
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
+
+from pumpedge_tools.centre.checks.records import IncomingRecord
+from pumpedge_tools.centre.checks.status import current_stream
+from pumpedge_tools.centre.clock.samples import TimelineCache
+from pumpedge_tools.centre.ingest.screening import RecordsByStream, Screening
+from pumpedge_tools.centre.store import streams
+from pumpedge_tools.centre.store.counts import SKIPPED_MESSAGES, add_to_count
+from pumpedge_tools.centre.store.database import Database
+from pumpedge_tools.centre.store.record_writes import NewRow, insert_records
+from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.retained import RetainedMessage, store_retained
+from pumpedge_tools.centre.store.stale_hours import hour_at, mark_hours_stale
+from pumpedge_tools.centre.store.stations import add_stations
+from pumpedge_tools.centre.store.streams import StreamKey
+from pumpedge_tools.centre.store.undated import guess_undated
+from pumpedge_tools.centre.summaries.tables import follow_time_zone
+
+# A stream's `last` that is this far beyond its gateway's own word came from a wild message.
+WILD_LAST_SEQS = 100_000
+
+
+class ArchiveWriter:
+    """`broker` names where the messages come from, since each broker retains its own."""
+
+    def __init__(self, database: Database, broker: str = "") -> None:
+        self.database = database
+        self.clock_error = 0.0  # seconds by which this machine's clock is known to be ahead
+        self._broker = broker
+        self._timelines = TimelineCache(database)
+        self._screening = Screening(database)
+
+    def true_now(self) -> float:
+        return time.time() - self.clock_error
+
+    def store(
+        self,
+        records: Sequence[IncomingRecord],
+        retained: Sequence[RetainedMessage] = (),
+        skipped: int = 0,
+    ) -> int:
+        """Store a batch in one transaction, and return how many of its records are new.
+
+        `skipped` is how many of its messages failed their checks.
+        """
+        stations = {record.station for record in records}
+        stations |= {message.station for message in retained}
+
+        with self.database.transaction():
+            self.database.lock(stations, shared=True)
+            add_stations(self.database, stations)
+            new_count = self._store_records(records, retained)
+            self._store_retained(retained)
+            if skipped:
+                add_to_count(self.database, SKIPPED_MESSAGES, skipped)
+        return new_count
+
+    def _store_records(
+        self, records: Sequence[IncomingRecord], retained: Sequence[RetainedMessage]
+    ) -> int:
+        now = self.true_now()
+        batch = self._screening.admit(_by_stream(records), now)
+        rows = self._dated_rows(batch, now)
+
+        new_count = insert_records(self.database, rows)
+        streams.raise_last_seqs(self.database, _last_seqs(batch, retained))
+
+        if new_count:
+            hours = {
+                (row.record.station, hour_at(row.time)) for row in rows if row.time is not None
+            }
+            mark_hours_stale(self.database, hours)
+            self._guess_undated(batch, rows, now)
+
+        if new_count < len(rows):  # Some keys were taken already.
+            for key, records_of_stream in batch.items():
+                self._screening.compare(key, records_of_stream)
+        return new_count
+
+    def _dated_rows(self, batch: RecordsByStream, now: float) -> list[NewRow]:
+        heard = time.time()
+        self._timelines.refresh()
+
+        rows = []
+        for records in batch.values():
+            for record in records:
+                timeline = self._timelines.timeline(record.station, record.boot)
+                best_time = timeline.best_time(
+                    record.uptime, record.gateway_time, record.is_time_doubtful, now
+                )
+                rows.append(NewRow(record, best_time, guess=None, heard=heard))
+        return rows
+
+    def _guess_undated(self, batch: RecordsByStream, rows: list[NewRow], now: float) -> None:
+        """Place the new records that cannot be dated, and any old ones that have new neighbours."""
+        with_guesses = streams.guessed_streams(self.database)
+        for row in rows:
+            if row.time is None:
+                with_guesses.add(StreamKey(row.record.station, row.record.stream))
+
+        for key, records in batch.items():
+            if key in with_guesses:
+                table = RecordTable(self.database, key.station)
+                guess_undated(table, key.stream, SeqRange(records[0].seq, records[-1].seq), now)
+
+    def _store_retained(self, retained: Sequence[RetainedMessage]) -> None:
+        latest = {(message.station, message.kind): message for message in retained}
+        messages = [latest[key] for key in sorted(latest)]
+
+        reported_last_seqs = {}
+        for message in messages:
+            if message.settings:
+                time_zone = message.settings["station"]["time_zone"]
+                follow_time_zone(self.database, message.station, time_zone)
+            held = current_stream(message.status)
+            if held:
+                reported_last_seqs[StreamKey(message.station, held["stream"])] = held["last"]
+
+        # The gateway's own word undoes a wild `last`, which would be awaited for ever.
+        streams.lower_last_seqs(self.database, reported_last_seqs, WILD_LAST_SEQS)
+        store_retained(self.database, self._broker, messages, heard=time.time())
+
+
+def _by_stream(records: Sequence[IncomingRecord]) -> RecordsByStream:
+    in_order = sorted(records, key=attrgetter("station", "stream", "seq"))
+    groups = groupby(in_order, attrgetter("station", "stream"))
+    return {StreamKey(station, stream): list(group) for (station, stream), group in groups}
+
+
+def _last_seqs(batch: RecordsByStream, retained: Sequence[RetainedMessage]) -> dict[StreamKey, int]:
+    """Return the highest seq of each stream that a record or a status shows to exist."""
+    last_seqs = {key: records[-1].seq for key, records in batch.items()}
+    for message in retained:
+        if message.status is None:
+            continue
+        for held in message.status["held"]:
+            key = StreamKey(message.station, held["stream"])
+            last_seqs[key] = max(last_seqs.get(key, 0), held["last"])
+    return last_seqs

@@ -1,0 +1,20 @@
+"""The archive's tables. docs/archive.md describes them for those who query the archive.
+
+    database.py       SQLite and PostgreSQL behind one interface
+    opening.py        opens an archive, and makes or migrates it; start here
+    schema.py         the tables of each format
+    sql_views.py      the views for Grafana and spreadsheets
+
+    stored_record.py  `StoredRecord`, the type of a record that is read back
+    records.py        reads `records` and `packs`, as if they were one table
+    record_writes.py  adds records, and changes their times
+    undated.py        guesses a time for the records that cannot be dated
+    packer.py         moves older records into packs
+    pack_format.py    the bytes of a pack
+    present.py        chooses the record and the settings that describe a station now
+
+Each other module owns one small table or two, and is named for it. The tables of clock samples,
+revisions, summaries and alarms are queried only by the packages of those names.
+
+A function that writes works in its caller's transaction, unless it says that it has its own.
+"""

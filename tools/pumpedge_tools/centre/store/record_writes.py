@@ -1,0 +1,98 @@
+"""Adding rows to `records`, and changing their times. A payload is never changed."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pumpedge_tools.centre.checks.records import IncomingRecord, check_record
+from pumpedge_tools.centre.store.database import Database
+from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.stale_hours import mark_stale
+from pumpedge_tools.centre.store.stored_record import StoredRecord
+
+_NEIGHBOURS = 2  # on each side of a record, whose intervals change when it moves
+
+
+class NewRow(NamedTuple):
+    """A record to be stored, with the times that a StoredRecord has."""
+
+    record: IncomingRecord
+    time: float | None
+    guess: float | None
+    heard: float | None
+
+
+class TimeChange(NamedTuple):
+    """A stored record, with the time and the guess that it is to have instead."""
+
+    record: StoredRecord
+    time: float | None
+    guess: float | None
+
+
+def insert_records(database: Database, rows: Iterable[NewRow]) -> int:
+    """Store the records whose keys are not yet taken, and return how many those are."""
+    values = [
+        (
+            record.station,
+            record.stream,
+            record.seq,
+            time,
+            guess,
+            heard,
+            record.discharge,
+            record.headwater,
+            record.tailwater,
+            record.covered_seconds,
+            record.payload,
+        )
+        for record, time, guess, heard in rows
+    ]
+    return database.write_many(
+        "INSERT INTO records (station, stream, seq, time, guess, heard, "
+        "discharge, headwater, tailwater, covered, payload) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        values,
+    )
+
+
+def change_times(table: RecordTable, stream: str, changes: list[TimeChange]) -> None:
+    """Move records of one stream in time, and mark as stale the hours that this touches."""
+    if not changes:
+        return
+
+    changed_seqs = [change.record.seq for change in changes]
+    seqs = SeqRange(min(changed_seqs), max(changed_seqs))
+    neighbours = table.before(stream, seqs.first, _NEIGHBOURS)
+    neighbours += table.after(stream, seqs.last, _NEIGHBOURS)
+
+    _turn_packs_into_rows(table, stream, seqs)
+    table.database.write_many(
+        "UPDATE records SET time = ?, guess = ? WHERE station = ? AND stream = ? AND seq = ?",
+        [(time, guess, table.station, stream, record.seq) for record, time, guess in changes],
+    )
+
+    touched: list[float | None] = []
+    for stored in neighbours:
+        touched += [stored.time, stored.guess]
+    for change in changes:
+        touched += [change.record.time, change.record.guess, change.time, change.guess]
+    mark_stale(table.database, table.station, [time for time in touched if time is not None])
+
+
+def _turn_packs_into_rows(table: RecordTable, stream: str, seqs: SeqRange) -> None:
+    """Undo each pack that holds any of these seqs, since only a row can be updated."""
+    rows = []
+    for stored in table.packed_around(stream, seqs):
+        record = check_record(table.station, stored.payload.encode())
+        rows.append(NewRow(record, stored.time, stored.guess, heard=None))
+    if not rows:
+        return
+
+    insert_records(table.database, rows)
+    table.database.query(
+        "DELETE FROM packs WHERE station = ? AND stream = ? AND last >= ? AND first <= ?",
+        table.station,
+        stream,
+        seqs.first,
+        seqs.last,
+    )
