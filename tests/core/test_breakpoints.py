@@ -1,10 +1,13 @@
+"""Which polls of a clean signal are recorded."""
+
 import pytest
 
 from support import Stepper, settings
 
 
 def recorded_polls(polls, seconds=1, **tables):
-    step, recorded = Stepper(settings(**tables)), []
+    step = Stepper(settings(**tables))
+    recorded = []
     for i, values in enumerate(polls):
         step.step(seconds, **values)
         if step.station.due():

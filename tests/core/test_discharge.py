@@ -1,11 +1,13 @@
+"""Discharge, its quality and its flags, against published figures and at the edges."""
+
 import json
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumpedge.station import load
 from pumpedge.station.consistency import settings_from
+from pumpedge.station.files import load
 from support import (
     DATA,
     HW,
@@ -40,12 +42,10 @@ def test_all_121_published_discharges_to_their_printed_rounding():
 def test_shipped_ratings_are_the_published_ones():
     for row in rows_of(DATA / "published" / "case8.csv"):
         if row["version"] == "current":
-            rating = [
-                r for r in settings(row["station"])["rating"] if r["units"] == row["units"].split()
-            ]
-            assert [rating[0][key] for key in ("design_speed", "a", "b", "c")] == [
-                float(row[key]) for key in ("n0_rpm", "a", "b", "c")
-            ]
+            ratings = settings(row["station"])["rating"]
+            rating = next(rating for rating in ratings if rating["units"] == row["units"].split())
+            shipped = [rating[key] for key in ("design_speed", "a", "b", "c")]
+            assert shipped == [float(row[key]) for key in ("n0_rpm", "a", "b", "c")]
 
 
 def test_s331_under_reverse_head_is_rated_at_334_4_and_flagged():
@@ -53,8 +53,10 @@ def test_s331_under_reverse_head_is_rated_at_334_4_and_flagged():
         headwater=4.48, tailwater=4.07, **STOPPED | {"speed_2": 1400}
     )
     assert record["discharge"] == pytest.approx(334.4, abs=0.05)
-    assert (record["head"], record["quality"]) == (-0.41, "estimated")
-    assert record["flags"] == record["units"]["2"]["flags"] == ["reverse_head"]
+    assert record["head"] == -0.41
+    assert record["quality"] == "estimated"
+    assert record["flags"] == ["reverse_head"]
+    assert record["units"]["2"]["flags"] == ["reverse_head"]
 
 
 def test_the_absolute_rule_rates_the_size_of_the_head():
@@ -71,13 +73,17 @@ def test_head_is_to_the_higher_of_outlet_and_tailwater(outlet, tailwater):
 
 def test_no_flow_speed_is_inclusive_and_each_units_own():
     units = Stepper(settings())(speed_1=445, speed_2=445, speed_3=443.5)["units"]
-    assert [units[i]["discharge"] > 0 for i in "123"] == [True, False, True]
+    assert units["1"]["discharge"] > 0
+    assert units["2"]["discharge"] == 0
+    assert units["3"]["discharge"] > 0
     assert units["2"]["quality"] == "good"
 
 
 def test_past_shut_off_is_a_flagged_zero():
     unit = Stepper(settings())(headwater=2, tailwater=22, speed_1=400)["units"]["1"]
-    assert (unit["discharge"], unit["quality"], unit["flags"]) == (0, "estimated", ["shut_off"])
+    assert unit["discharge"] == 0
+    assert unit["quality"] == "estimated"
+    assert unit["flags"] == ["shut_off"]
 
 
 @pytest.mark.parametrize(
@@ -86,14 +92,21 @@ def test_past_shut_off_is_a_flagged_zero():
 )
 def test_unknown_speed_is_never_zero(speed, flag):
     record = Stepper(settings())(speed_3=speed)
-    assert record["discharge"] is record["units"]["3"]["discharge"] is None
+    assert record["discharge"] is None
+    assert record["units"]["3"]["discharge"] is None
     assert record["discharge_partial"] == pytest.approx(5 * Q, abs=0.25)
-    assert (record["quality"], record["flags"]) == ("missing", [flag])
+    assert record["quality"] == "missing"
+    assert record["flags"] == [flag]
 
 
 def test_a_stopped_unit_is_a_good_zero_without_a_stage():
     record = Stepper(settings())(headwater=None, **STOPPED)
-    assert (record["discharge"], record["head"], record["quality"]) == (0, None, "good")
+    assert record["discharge"] == 0
+    assert record["head"] is None
+    assert record["quality"] == "good"
+
+
+def test_a_pumping_unit_is_unknown_without_a_stage():
     assert Stepper(settings())(headwater=None)["discharge"] is None
 
 
@@ -102,7 +115,8 @@ def test_a_unit_out_of_service_needs_no_reading():
     content["unit"][5] = {"id": "6", "in_service": False}
     record = Stepper(settings_from(content))(speed_6=None)
     assert record["discharge"] == pytest.approx(5 * Q, abs=0.25)
-    assert (record["quality"], record["units"]["6"]["flags"]) == ("good", ["out_of_service"])
+    assert record["quality"] == "good"
+    assert record["units"]["6"]["flags"] == ["out_of_service"]
 
 
 @pytest.mark.parametrize(("reading", "expected"), [(1, 87.4), (440, 87.4), (0, 0), (6, None)])
@@ -124,6 +138,19 @@ def test_ratings_change_at_midnight_in_the_stations_zone():
     for time, expected in [(midnight - 1, Q), (midnight, later), (midnight - 1, Q), (0, None)]:
         assert step(time=time)["units"]["1"]["discharge"] == pytest.approx(expected, abs=0.05)
     assert step(time=0)["flags"] == ["no_rating"]
+
+
+def test_a_speed_far_above_the_design_speed_is_doubted():
+    record = Stepper(settings())(speed_1=1.21 * 714)
+    assert record["quality"] == "estimated"
+    assert record["flags"] == ["overspeed"]
+
+
+def test_a_head_that_no_pump_could_meet_is_unknown():
+    record = Stepper(settings(tailwater={"datum": 100.0}))()
+    assert record["head"] is None
+    assert record["discharge"] is None
+    assert record["flags"] == ["head_implausible"]
 
 
 def test_si_units_give_the_same_water():
@@ -149,17 +176,22 @@ anything = st.one_of(st.none(), st.floats(), st.floats(0, 25), st.floats(300, 80
     st.lists(st.tuples(st.lists(anything, min_size=8, max_size=8), st.floats(-5, 50)), max_size=12)
 )
 def test_any_readings_give_a_consistent_record(polls):
-    station, volume, elapsed = Stepper(settings()).station, 0, 0
+    station = Stepper(settings()).station
+    volume = 0
+    elapsed = 0
     for readings, seconds in polls:
         station.step(readings, seconds, NOW)
         record = json.loads(json.dumps(station.record(), allow_nan=False))
         values = [unit["discharge"] for unit in record["units"].values()]
-        assert (record["discharge"] is None) == (None in values) == (record["quality"] == "missing")
+        is_unknown = record["discharge"] is None
+        assert is_unknown == (None in values)
+        assert is_unknown == (record["quality"] == "missing")
         assert record["quality"] == "good" or record["flags"]
         assert all(value is None or 0 <= value <= 2 * 895 for value in values)
         if None not in values:
             assert record["discharge"] == pytest.approx(sum(values), abs=0.004)
         assert record["volume"] >= volume
-        volume, elapsed = record["volume"], elapsed + max(seconds, 0)
+        volume = record["volume"]
+        elapsed += max(seconds, 0)
         total = record["covered_seconds"] + record["uncovered_seconds"]
         assert total == pytest.approx(elapsed, abs=0.002)

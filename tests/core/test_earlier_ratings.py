@@ -42,18 +42,35 @@ def test_shipped_case_3_coefficients_are_the_published_ones():
         assert shipped == list(map(float, row.values()))
 
 
-def test_uncertainty_is_published_only_within_the_gauged_range():
+@pytest.fixture
+def gauged():
+    """S5A, with ratings that state their uncertainty and the range that they were gauged in."""
     content = document()
-    gauged = content["rating"][0] | {"head_range": [5, 7], "speed_range": [600, 700]}
+    rating = content["rating"][0] | {"head_range": [5, 7], "speed_range": [600, 700]}
     content["rating"] = [
-        gauged | {"units": ["1", "2"], "uncertainty_percent": 12},
-        gauged | {"units": ["3", "4", "5", "6"], "uncertainty_percent": 6},
+        rating | {"units": ["1", "2"], "uncertainty_percent": 12},
+        rating | {"units": ["3", "4", "5", "6"], "uncertainty_percent": 6},
     ]
-    step = Stepper(settings_from(content))
-    record = step()
-    assert (record["uncertainty_percent"], record["units"]["1"]["uncertainty_percent"]) == (8, 12)
-    assert step(speed_1=705)["quality"] == "good"
-    for outside in ({"speed_1": 730}, {"speed_1": 500}, {"tailwater": 17}, {"tailwater": 14}):
-        record = step(**outside)
-        assert (record["quality"], record["flags"]) == ("estimated", ["outside_range"])
-        assert "uncertainty_percent" not in record | record["units"]["1"]
+    return Stepper(settings_from(content))
+
+
+def test_the_stations_uncertainty_is_its_units_weighted_by_flow(gauged):
+    record = gauged()
+    assert record["units"]["1"]["uncertainty_percent"] == 12
+    assert record["uncertainty_percent"] == 8
+
+
+def test_the_gauged_range_has_a_margin(gauged):
+    assert gauged(speed_1=705)["quality"] == "good"
+
+
+@pytest.mark.parametrize(
+    "outside", [{"speed_1": 730}, {"speed_1": 500}, {"tailwater": 17}, {"tailwater": 14}]
+)
+def test_uncertainty_is_published_only_within_the_gauged_range(gauged, outside):
+    gauged()
+    record = gauged(**outside)
+    assert record["quality"] == "estimated"
+    assert record["flags"] == ["outside_range"]
+    assert "uncertainty_percent" not in record
+    assert "uncertainty_percent" not in record["units"]["1"]

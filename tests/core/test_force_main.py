@@ -1,6 +1,5 @@
 """The force main and the meter, against Byrne's thesis and its logs."""
 
-import bisect
 import math
 import random
 
@@ -57,11 +56,6 @@ def test_the_same_main_in_si_units():
     main.update(lift=5.8 * 0.3048, head_offset=-4.97 * 0.3048)
     for reach in main["reach"]:
         reach["length"] *= 0.3048
-    with pytest.raises(BadSetting, match="millimetres"):
-        settings_from(
-            content | {"force_main": main | {"reach": [main["reach"][0] | {"bore": 0.9}]}}
-        )
-    for reach in main["reach"]:
         reach["bore"] *= 25.4
     record = Stepper(settings_from(content))(**main_at(7.58, 34.72))
     assert record["metered_discharge"] == pytest.approx(332.1, abs=0.05)
@@ -69,11 +63,18 @@ def test_the_same_main_in_si_units():
     assert record["force_main"]["equivalent_c"] == pytest.approx(27.2, abs=0.055)
 
 
+def test_a_bore_in_metres_is_refused():
+    content = document("bitter_point", station={"length_uom": "m"})
+    content["force_main"]["reach"][0]["bore"] = 0.9
+    with pytest.raises(BadSetting, match=r"reach\[1\].bore.*millimetres"):
+        settings_from(content)
+
+
 @given(st.floats(0.01, 80), st.floats(2, 36), st.sampled_from([0, 5, 5000]))
 def test_the_effective_bore_inverts_the_head(flow, bore, fittings):
-    own = settings("bitter_point")
-    own["force_main"]["reach"][0]["fittings"] = fittings
-    pipe = Pipe(own["force_main"], own["station"])
+    bitter_point = settings("bitter_point")
+    bitter_point["force_main"]["reach"][0]["fittings"] = fittings
+    pipe = Pipe(bitter_point["force_main"], bitter_point["station"])
     assert pipe.effective_bore(pipe.head_with(bore, flow), flow) == pytest.approx(bore, rel=1e-5)
 
 
@@ -82,14 +83,18 @@ def minutes_with(flag, flags):
 
 
 def check_alarms(name, flags):
-    excess, slug = minutes_with("excess_head", flags), minutes_with("slug_release", flags)
+    excess = minutes_with("excess_head", flags)
+    slug = minutes_with("slug_release", flags)
     if name in CLEAN:
-        assert excess == slug == []
+        assert excess == []
+        assert slug == []
     elif name == "air_oct12":
         assert excess[0] <= 5
-        assert 13 <= slug[0] <= slug[-1] <= 17
+        assert slug[0] >= 13
+        assert slug[-1] <= 17
     else:
-        assert (excess[0] <= 15, slug) == (True, [])
+        assert excess[0] <= 15
+        assert slug == []
     assert minutes_with("meter_disagrees", flags) == []
 
 
@@ -108,11 +113,14 @@ def test_the_alarms_on_each_log(command, tmp_path, name, metered):
 @pytest.mark.parametrize("name", LOGS)
 def test_the_same_settings_suit_other_polling_periods_and_noise(name, period):
     rows = [list(map(float, list(row.values())[2:])) for row in rows_of(LOGS[name])]
-    step, chance, flags = stepper(station={"poll_seconds": period}), random.Random(period), []
+    step = stepper(station={"poll_seconds": period})
+    chance = random.Random(period)
+    flags = []
     names = ["headwater", "meter", "tailwater", *STOPPED]
     for second in range(0, 60 * min(len(rows) - 1, 90), period):
         minute, share = divmod(second / 60, 1)
-        before, after = rows[int(minute)], rows[int(minute) + 1]
+        before = rows[int(minute)]
+        after = rows[int(minute) + 1]
         values = [
             (a + share * (b - a)) * chance.gauss(1, 0.005)
             for a, b in zip(before, after, strict=True)
@@ -121,30 +129,62 @@ def test_the_same_settings_suit_other_polling_periods_and_noise(name, period):
     check_alarms(name, flags)
 
 
-def test_excess_head_has_persistence_and_hysteresis_and_outlasts_a_stop_and_a_restart():
-    def raised_after(seconds, readings):
-        return ["excess_head" in step(10, **readings)["flags"] for _ in range(seconds // 10)][-1]
-
-    step, blocked, between, clean = stepper(), main_at(8, 30), main_at(8, 12), main_at(8, 8.5)
-    assert not raised_after(170, blocked)
-    assert not raised_after(600, between)
-    assert not raised_after(170, blocked)
-    assert raised_after(30, blocked)
-    assert raised_after(600, between)
-    assert raised_after(600, main_at(0, 5.8, speed_1=0))
-    record, step = step(**blocked), stepper()
-    step.station.restore(record)
-    assert raised_after(170, clean)
-    assert not raised_after(30, clean)
+BLOCKED = main_at(8, 30)
+BETWEEN_THE_LIMITS = main_at(8, 12)
+UNOBSTRUCTED = main_at(8, 8.5)
 
 
-def test_a_pumps_start_and_a_gap_are_no_slug():
+def record_after(step, seconds, readings):
+    """The last record, after polling these readings every ten seconds."""
+    return [step(10, **readings) for _ in range(seconds // 10)][-1]
+
+
+def has_excess_after(step, seconds, readings):
+    return "excess_head" in record_after(step, seconds, readings)["flags"]
+
+
+@pytest.fixture
+def alarmed():
+    """Bitter Point, with `excess_head` raised."""
+    step = stepper()
+    assert has_excess_after(step, 200, BLOCKED)
+    return step
+
+
+def test_excess_head_must_persist_without_a_break():
+    step = stepper()
+    assert not has_excess_after(step, 170, BLOCKED)
+    assert not has_excess_after(step, 600, BETWEEN_THE_LIMITS)
+    assert not has_excess_after(step, 170, BLOCKED)
+    assert has_excess_after(step, 30, BLOCKED)
+
+
+def test_excess_head_has_hysteresis(alarmed):
+    assert has_excess_after(alarmed, 600, BETWEEN_THE_LIMITS)
+
+
+def test_excess_head_outlasts_a_stop(alarmed):
+    assert has_excess_after(alarmed, 600, main_at(0, 5.8, speed_1=0))
+
+
+def test_excess_head_outlasts_a_restart_and_then_takes_as_long_to_clear(alarmed):
+    restarted = stepper()
+    restarted.station.restore(alarmed(**BLOCKED))
+    assert has_excess_after(restarted, 170, UNOBSTRUCTED)
+    assert not has_excess_after(restarted, 30, UNOBSTRUCTED)
+
+
+def test_a_pumps_start_is_no_slug():
     step = stepper()
     for second in range(90):  # The column accelerates: head falls as flow rises.
-        assert step(**main_at(8 * (1 - math.exp(-second / 12)), 8 + 30 * math.exp(-second / 12)))[
-            "force_main"
-        ]
-        assert "slug_release" not in step.station.record()["flags"]
+        surge = math.exp(-second / 12)
+        record = step(**main_at(8 * (1 - surge), 8 + 30 * surge))
+        assert record["force_main"]
+        assert "slug_release" not in record["flags"]
+
+
+def test_a_change_across_a_gap_is_no_slug():
+    step = stepper()
     for _ in range(300):
         step(**main_at(8, 35))
     assert "slug_release" not in step(3600, **main_at(20, 15))["flags"]
@@ -153,43 +193,54 @@ def test_a_pumps_start_and_a_gap_are_no_slug():
 @pytest.mark.parametrize(("before", "after"), [(0, 0), (0.01, 0.1), (0, None)])
 def test_a_slowdown_with_a_dead_meter_is_no_slug(before, after):
     step = stepper()
-    assert "excess_head" in [step(10, **main_at(before, 35)) for _ in range(30)][-1]["flags"]
+    assert has_excess_after(step, 300, main_at(before, 35))
     assert "slug_release" not in step(10, **main_at(after, 15))["flags"]
 
 
 def test_failed_run_signals_are_no_good_zero_while_the_meter_shows_flow():
-    step = stepper()
-    record = [step(10, **main_at(8, 9, **STOPPED)) for _ in range(70)][-1]
-    assert (record["discharge"], record["quality"]) == (0, "estimated")
+    record = record_after(stepper(), 700, main_at(8, 9, **STOPPED))
+    assert record["discharge"] == 0
+    assert record["quality"] == "estimated"
 
 
-def test_the_rating_stands_in_for_the_meter_and_unknown_stays_unknown():
+def test_the_rating_stands_in_for_the_meter():
     record = stepper()(**main_at(None, 34.72))
-    assert (record["metered_discharge"], record["flags"]) == (None, ["meter_missing"])
+    assert record["metered_discharge"] is None
+    assert record["flags"] == ["meter_missing"]
     assert record["force_main"]["flow_source"] == "rating"
     assert record["force_main"]["effective_area_percent"] == pytest.approx(30, abs=1)
-    for unknown in ({"tailwater": None}, {"meter": None, "speed_2": None}, STOPPED):
-        main = stepper()(**main_at(8, 30) | unknown)["force_main"]
-        assert main["excess_head"] is main["effective_area_percent"] is main["equivalent_c"] is None
+
+
+@pytest.mark.parametrize(
+    "unknown", [{"tailwater": None}, {"meter": None, "speed_2": None}, STOPPED]
+)
+def test_without_a_head_or_a_flow_the_figures_are_unknown(unknown):
+    main = stepper()(**main_at(8, 30) | unknown)["force_main"]
+    assert main["excess_head"] is None
+    assert main["effective_area_percent"] is None
+    assert main["equivalent_c"] is None
 
 
 def test_a_lasting_disagreement_is_flagged_and_discharge_stays_rated():
     step = stepper()
     rated = step(**main_at(7.58, 34.72))["discharge"]
     records = [step(10, **main_at(6.3, 34.72)) for _ in range(70)]
-    assert bisect.bisect([("meter_disagrees" in r["flags"]) for r in records], False) == 60
-    assert [records[-1][key] for key in ("discharge", "metered_discharge", "quality")] == [
-        rated,
-        6.3,
-        "estimated",
-    ]
-    assert (
-        "meter_disagrees" not in [step(10, **main_at(7.58, 34.72)) for _ in range(70)][-1]["flags"]
-    )
-    assert (
-        "meter_disagrees"
-        not in [step(10, **main_at(0.2, 6, **STOPPED)) for _ in range(70)][-1]["flags"]
-    )
+    flagged = ["meter_disagrees" in record["flags"] for record in records]
+    assert flagged == [False] * 60 + [True] * 10
+    assert records[-1]["discharge"] == rated
+    assert records[-1]["metered_discharge"] == 6.3
+    assert records[-1]["quality"] == "estimated"
+
+
+def test_a_disagreement_clears_once_the_two_agree():
+    step = stepper()
+    assert "meter_disagrees" in record_after(step, 700, main_at(6.3, 34.72))["flags"]
+    assert "meter_disagrees" not in record_after(step, 700, main_at(7.58, 34.72))["flags"]
+
+
+def test_a_meters_noise_at_rest_is_no_disagreement():
+    record = record_after(stepper(), 700, main_at(0.2, 6, **STOPPED))
+    assert "meter_disagrees" not in record["flags"]
 
 
 @pytest.mark.parametrize(
@@ -209,7 +260,9 @@ def test_clearing_velocities_and_the_time_since(pocket, c):
         "seconds_since": None,
     }
     step(**main_at(31, 38))
-    record, step = step(3600, **main_at(10, 10)), Stepper(settings_from(content))
+    record = step(3600, **main_at(10, 10))
+    step = Stepper(settings_from(content))
     step.station.restore(record)
     main = step(5, **main_at(10, 10))["force_main"]
-    assert [main[name]["seconds_since"] for name in ("bucur", "pothof_clemens")] == [None, 3605]
+    assert main["bucur"]["seconds_since"] is None
+    assert main["pothof_clemens"]["seconds_since"] == 3605

@@ -27,17 +27,20 @@ RATE_PUBLISHED = """
 import json
 from pumpedge.core import BACKEND, Station, ratings
 
-formula, kinds = ratings.case8, set()
+formula = ratings.case8
+kinds = set()
 def watched(a, *rest):
     kinds.add(type(a).__name__)
     return formula(a, *rest)
 ratings.case8 = watched
 
-found, station, name = [], None, None
+found = []
+name = None
 for line in open("gaugings.txt"):
     row = line.split()
     if row[0] != name:
-        name, station = row[0], None
+        name = row[0]
+        station = None
         station = Station(json.load(open(name + ".json")))
     values = dict(zip(("headwater", "tailwater", "speed_" + row[1]), map(float, row[2:])))
     station.step([values.get(key, 0) for key in station.inputs], 1, 1800000000)
@@ -50,7 +53,8 @@ import gc, json
 from pumpedge.core import Station
 
 station = Station(json.load(open("S5A.json")))
-readings, used = [9.57, 15.17, 700, 700, 700, 700, 700, 700], [0] * 10
+readings = [9.57, 15.17, 700, 700, 700, 700, 700, 700]
+used = [0] * 10
 for i in range(100000):
     readings[0] = 9.57 + i % 2 * 1e-6
     station.step(readings, 1, 1800000000)
@@ -87,7 +91,8 @@ def test_all_121_published_discharges(run, tmp_path, backend, operand):
     keys = ("station", "unit", "hw_ft", "tw_ft", "rpm")
     (tmp_path / "gaugings.txt").write_text("\n".join(" ".join(r[k] for k in keys) for r in rows))
     used, operands, found = json.loads(run(backend, RATE_PUBLISHED))
-    assert (used, operands) == (backend, [operand])
+    assert used == backend
+    assert operands == [operand]
     for row, value in zip(rows, found, strict=True):
         assert value == as_printed(row)
 
@@ -105,17 +110,22 @@ def test_noise_a_loop_and_bcd(run, backend):
 import json, random
 from pumpedge.core import Station, decode
 settings = json.load(open("S5A.json"))
-station, count = Station(settings), 0
+station = Station(settings)
+count = 0
 random.seed(1)
 for _ in range(1800):
     station.step([9.57, 15.17] + [695 + 10 * random.random() for _ in range(6)], 1, 1800000000)
-    count += station.due() and bool(station.record())
+    if station.due():
+        station.record()
+        count += 1
 source = settings["unit"][0]["speed"]
 bcd = decode(dict(source, type="bcd16"), b"\\x07\\x00")
 print(json.dumps([count, bcd, decode(dict(source, loop={"counts": [4000, 20000]}), b"\\x0e\\x10")]))
 """
     count, bcd, failed = json.loads(run(backend, script))
-    assert (30 <= count <= 90, bcd, failed) == (True, 700, None)
+    assert 30 <= count <= 90
+    assert bcd == 700
+    assert failed is None
 
 
 @pytest.mark.parametrize("backend", PORTS)
@@ -128,21 +138,45 @@ def test_the_example_in_the_docs(run, tmp_path, backend):
 
 @pytest.mark.parametrize("backend", PORTS)
 def test_a_force_main_with_every_option_and_an_earlier_rating(run, tmp_path, backend):
-    own = settings("bitter_point", sampling={"volume": 0.005})
-    own["force_main"]["reach"][2]["slope_degrees"] = 5
-    (tmp_path / "main.json").write_text(json.dumps(own))
+    every_option = settings("bitter_point", sampling={"volume": 0.005})
+    every_option["force_main"]["reach"][2]["slope_degrees"] = 5
+    (tmp_path / "main.json").write_text(json.dumps(every_option))
     script = f"""
 import json
 from pumpedge.core import Station
 station = Station(json.load(open("main.json")))
 for _ in range(200):
     station.step([{AIR_TRAPPED}[name] for name in station.inputs], 1, 1800000000)
-record, station = station.record(), None
+record = station.record()
+station = None
 station = Station(json.load(open("S331.json")))
 station.step([4.26, 4.99, 1800, 0, 0], 1, 1000000000)
 print(json.dumps([record, station.record()["discharge"]]))
 """
     record, case3 = json.loads(run(backend, script))
     assert record["force_main"]["effective_bore"] == pytest.approx(20.19, abs=0.05)
-    assert (record["flags"], record["samples"]) == (["excess_head"], 3)
+    assert record["flags"] == ["excess_head"]
+    assert record["samples"] == 3
     assert case3 == pytest.approx(473.3, abs=0.05)
+
+
+def test_the_core_leaves_the_collectors_threshold_as_it_was(run):
+    script = """
+import gc, json
+gc.threshold(50000)
+before = gc.threshold()
+from pumpedge.core import Station
+Station(json.load(open("S5A.json")))
+print(json.dumps([before, gc.threshold()]))
+"""
+    before, after = json.loads(run("array", script))
+    assert after == before
+
+
+def test_a_record_is_encoded_as_json(run, tmp_path):
+    shutil.copytree(ROOT / "edge/pumpedge/messages", tmp_path / "pumpedge/messages")
+    script = """
+from pumpedge.messages.encoding import to_json
+print(to_json({"flags": [None, 1.5]}))
+"""
+    assert run("array", script) == '{"flags":[null,1.5]}\n'

@@ -1,10 +1,12 @@
+"""From the bytes on the wire to a reading."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pymodbus.client.mixin import ModbusClientMixin as Pymodbus
 
 from pumpedge.core import decode
-from pumpedge.core.registers import ORDERS, TYPES
+from pumpedge.core.registers import ORDERS, REGISTER_TYPES
 from support import settings
 
 
@@ -42,16 +44,16 @@ def test_no_value_codes(keys, wire):
 
 
 @given(
-    st.sampled_from([kind for kind in TYPES if "bcd" not in kind]),
+    st.sampled_from([kind for kind in REGISTER_TYPES if "bcd" not in kind]),
     st.sampled_from(ORDERS),
     st.binary(min_size=8, max_size=8),
 )
 def test_any_registers_decode_as_pymodbus_does(kind, order, data):
-    data = data[: 2 * TYPES[kind][1]]
+    data = data[: 2 * REGISTER_TYPES[kind].count]
     within = "big" if order in ("ABCD", "CDAB") else "little"
     words = [int.from_bytes(data[i : i + 2], within) for i in range(0, len(data), 2)]
-    expected = Pymodbus.convert_from_registers(
-        words, Pymodbus.DATATYPE[kind.upper()], "big" if order in ("ABCD", "BADC") else "little"
-    )
+    if order in ("CDAB", "DCBA"):
+        words.reverse()
+    expected = Pymodbus.convert_from_registers(words, Pymodbus.DATATYPE[kind.upper()])
     keys = {"type": kind, "order": order, "invalid": [], "bit": None, "scale": 1, "offset": 0}
     assert decode(keys, data) == (expected if abs(expected) < float("inf") else None)

@@ -1,3 +1,5 @@
+"""Volume, run time, and the seconds with and without data."""
+
 from array import array
 
 import pytest
@@ -17,7 +19,8 @@ def test_volume_and_run_time_of_an_hour():
     assert record["volume"] == pytest.approx(5 * Q * 3600 / CUBIC_FEET_PER_ACRE_FOOT, rel=1e-4)
     assert record["units"]["1"]["volume"] == pytest.approx(record["volume"] / 5, abs=1e-4)
     assert [unit["run_seconds"] for unit in record["units"].values()] == [3600] * 5 + [0]
-    assert (record["covered_seconds"], record["uncovered_seconds"]) == (3600, 0)
+    assert record["covered_seconds"] == 3600
+    assert record["uncovered_seconds"] == 0
 
 
 def test_time_without_data_is_uncovered_and_adds_no_volume():
@@ -26,10 +29,28 @@ def test_time_without_data_is_uncovered_and_adds_no_volume():
     before = step(1, speed_1=None)
     step(5, speed_1=None)
     after = step(2)
-    assert (after["volume"], after["uncovered_seconds"]) == (before["volume"], 7)
+    assert after["volume"] == before["volume"]
+    assert after["uncovered_seconds"] == 7
     assert after["units"]["2"]["volume"] > before["units"]["2"]["volume"]
-    stalled = step(900)
-    assert (stalled["volume"], stalled["uncovered_seconds"]) == (after["volume"], 907)
+
+
+def test_a_gap_between_polls_is_uncovered_and_adds_no_volume():
+    step = Stepper(settings())
+    step(0)
+    before = step(2)
+    after = step(900)
+    assert after["volume"] == before["volume"]
+    assert after["uncovered_seconds"] == 900
+
+
+def test_a_scaled_discharge_stands_until_the_next_poll():
+    step = Stepper(settings())
+    step(0)
+    step.station.scale_discharge(0, 0.5)
+    assert step.station.discharge == pytest.approx(5.5 * Q, rel=1e-4)
+
+    units = step(10)["units"]
+    assert units["1"]["volume"] == pytest.approx(units["2"]["volume"] / 2, abs=1e-4)
 
 
 def test_totals_carry_on_across_a_change_of_units():

@@ -6,8 +6,9 @@ import typing
 
 import pytest
 
-from pumpedge.station import keys, shipped_names
+from pumpedge.station import keys
 from pumpedge.station import settings as hints
+from pumpedge.station.files import shipped_names
 from support import ROOT, settings
 
 ANY_RATING = keys.RATING | {k: v for case in keys.COEFFICIENTS.values() for k, v in case.items()}
@@ -47,30 +48,37 @@ def documented(heading):
     ("schema", "kind", "headings"), TABLES, ids=[t[1].__name__ for t in TABLES]
 )
 def test_each_key_has_its_type_and_its_line_in_the_docs(schema, kind, headings):
-    own = schema.keys() - {"password"}  # It exists only to be refused.
-    assert own == kind.__annotations__.keys()
-    assert own <= set().union(*map(documented, headings))
+    names = schema.keys() - {"password"}  # It exists only to be refused.
+    assert names == kind.__annotations__.keys()
+    assert names <= set().union(*map(documented, headings))
+
+
+def test_the_docs_say_that_a_password_is_refused():
     assert "`password`" in SECTIONS["[mqtt]"]
 
 
-def test_no_table_is_left_out_and_the_docs_have_no_other_key():
+def test_no_table_is_left_out():
     schemas = [v for name, v in vars(keys).items() if name.isupper() and isinstance(v, dict)]
     schemas = [s for s in schemas if s is not keys.FILE and s is not keys.COEFFICIENTS]
-    assert all(any(s.keys() <= own.keys() for own, _, _ in TABLES) for s in schemas)
+    assert all(any(s.keys() <= listed.keys() for listed, _, _ in TABLES) for s in schemas)
     assert keys.FILE.keys() == hints.Settings.__annotations__.keys() - {"config"}
+
+
+def test_the_docs_have_no_other_key():
     for heading in SECTIONS:
         known = {key for schema, _, headings in TABLES if heading in headings for key in schema}
         assert documented(heading) <= known, heading
 
 
 def fits(value, kind):
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
+    parts = typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return any(fits(value, part) for part in parts)
     if typing.is_typeddict(kind):
-        own = typing.get_type_hints(kind)
-        whole = isinstance(value, dict) and kind.__required_keys__ <= value.keys() <= own.keys()
-        return whole and all(fits(item, own[key]) for key, item in value.items())
+        fields = typing.get_type_hints(kind)
+        whole = isinstance(value, dict) and kind.__required_keys__ <= value.keys() <= fields.keys()
+        return whole and all(fits(item, fields[key]) for key, item in value.items())
     if origin:
         items = value.values() if isinstance(value, dict) else value
         return isinstance(value, origin) and all(fits(item, parts[-1]) for item in items)

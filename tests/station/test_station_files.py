@@ -1,3 +1,5 @@
+"""Reading and checking station files."""
+
 import json
 import re
 import tomllib
@@ -8,9 +10,10 @@ from hypothesis import strategies as st
 
 from pumpedge.core import Station
 from pumpedge.errors import UserError
-from pumpedge.station import load, shipped_names, shipped_path
+from pumpedge.station import keys
 from pumpedge.station.consistency import settings_from
-from pumpedge.station.schema import BadSetting
+from pumpedge.station.files import load, shipped_names, shipped_path
+from pumpedge.station.schema import BadSetting, Key, table
 from pumpedge.station.writing import to_toml
 from support import NOW, document, pumpedge, settings
 
@@ -23,6 +26,10 @@ def test_init_gives_a_file_that_checks_like_the_shipped_one(name, tmp_path):
     (tmp_path / "own.toml").write_text(text)
     assert json.loads(pumpedge("check", tmp_path / "own.toml", "--json").stdout) == settings(name)
     assert "assumed" in text
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_a_written_document_reads_back_the_same(name):
     assert tomllib.loads(to_toml(document(name))) == document(name)
 
 
@@ -113,6 +120,46 @@ def test_config_follows_the_settings_that_bear_on_the_numbers():
     assert settings(headwater={"datum": 1.0})["config"] != settings()["config"]
 
 
+@pytest.fixture
+def with_vibration(monkeypatch):
+    """Checks S5A with a new kind of input on unit 1, for which only a key has been added."""
+    monkeypatch.setitem(keys.UNIT, "vibration", Key(table(keys.INPUT)))
+
+    def check(**source):
+        content = document()
+        content["unit"][0]["vibration"] = source
+        return settings_from(content)
+
+    return check
+
+
+def test_a_new_kind_of_input_gets_the_defaults_of_any_other(with_vibration):
+    source = with_vibration(device=11, address=9)["unit"][0]["vibration"]
+    assert source["bus"] == "main"
+    assert source["scale"] == 1
+    assert 65535 in source["invalid"]
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ({"device": 11}, "address: is required"),
+        ({"device": 11, "address": 0}, r"address: .* also read by unit\[1\].speed"),
+        ({"device": 11, "address": 9, "datum": 1}, "datum: only a stage has a datum"),
+        ({"device": 11, "address": 9, "table": "coil"}, "table: one bit can only be"),
+    ],
+)
+def test_a_new_kind_of_input_is_checked_like_any_other(with_vibration, source, message):
+    with pytest.raises(BadSetting, match=r"unit\[1\].vibration." + message):
+        with_vibration(**source)
+
+
+def test_a_new_key_that_is_not_set_leaves_config_alone(monkeypatch):
+    before = settings()["config"]
+    monkeypatch.setitem(keys.UNIT, "vibration", Key(table(keys.INPUT)))
+    assert settings()["config"] == before
+
+
 def places(content):
     for key, value in content.items() if isinstance(content, dict) else enumerate(content):
         yield content, key
@@ -129,8 +176,8 @@ scalars = st.one_of(st.booleans(), st.integers(), st.floats(), st.text(max_size=
 def test_any_value_anywhere_is_refused_cleanly_or_works(name, index, value):
     content = document(name)
     found = list(places(content))
-    table, key = found[index % len(found)]
-    table[key] = value
+    parent, key = found[index % len(found)]
+    parent[key] = value
     try:
         station = Station(settings_from(content))
     except BadSetting as error:

@@ -80,12 +80,12 @@ def _check_at(step: str | int, check: Check, value: Any) -> Any:
 
 def table(given_keys: Mapping[str, Key | tuple[Check, Any]]) -> Check:  # TRANSITIONAL: `keys: Keys`
     """Accept a table with these keys and no others, and fill in the defaults."""
-    keys = {  # TRANSITIONAL
-        name: key if isinstance(key, Key) else Key(key[0], key[1], key[1] is REQUIRED)
-        for name, key in given_keys.items()
-    }
 
     def check(value: Any) -> Document:
+        keys = {  # TRANSITIONAL
+            name: key if isinstance(key, Key) else Key(key[0], key[1], key[1] is REQUIRED)
+            for name, key in given_keys.items()
+        }
         if not isinstance(value, dict):
             raise ValueError("must be a table")
         for name in value:
