@@ -11,14 +11,11 @@ Examples:
 import argparse
 from pathlib import Path
 
-from pumpedge.station import load
 from pumpedge.text.arguments import add_json, add_station, iso_date
-from pumpedge_tools.reports.document import as_json, as_text, write_page
-from pumpedge_tools.reports.ratings import verification_sections
-from pumpedge_tools.reports.signing import rating_sections, verification_advice
-from pumpedge_tools.workbench.bands import add_band_arguments
-from pumpedge_tools.workbench.rating_set import RatingSet
-from pumpedge_tools.workbench.selection import add_gauging_arguments, select
+from pumpedge_tools.commands.file_options import file_keywords
+from pumpedge_tools.commands.gauging_options import add_band_arguments, add_gauging_arguments
+from pumpedge_tools.reports.document import as_json
+from pumpedge_tools.reports.verification_text import verification_text
 from pumpedge_tools.workbench.verification import verify
 
 
@@ -35,23 +32,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    file = load(args.station, desk=True)
-    ratings = RatingSet.on(file.settings, args.as_of)
-    gaugings, left_out, _ = select(args, ratings)
-    result = verify(gaugings, ratings, args.head_bands, args.speed_bands)
-    result["left_out"] = left_out
-    sections = verification_sections(result, ratings)
-    if args.report:
-        from pumpedge_tools.reports.plots import RatingPlots  # matplotlib is slow to import.
+    outcome = verify(
+        args.station,
+        args.files,
+        as_of=args.as_of,
+        head_bands=args.head_bands,
+        speed_bands=args.speed_bands,
+        exclude=args.exclude,
+        skip_incomplete=args.skip_incomplete,
+        unit=args.unit,
+        **file_keywords(args),
+    )
 
-        page = [
-            verification_advice(result),
-            sections[0],
-            *rating_sections(ratings, gaugings),
-            *RatingPlots(result, gaugings, ratings).sections(),
-            *sections[2:],
-        ]
-        write_page(
-            args.report, f"{result['station']}: rating verification", [file.path, *args.files], page
-        )
-    print(as_json(result) if args.json else as_text([sections[-1], *sections[1:-1], sections[0]]))
+    if args.report:
+        # This takes matplotlib, which is slow to import.
+        from pumpedge_tools.reports.rating_reports import write_verification_report
+
+        write_verification_report(args.report, outcome)
+
+    print(as_json(outcome.result) if args.json else verification_text(outcome))

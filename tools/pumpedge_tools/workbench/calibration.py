@@ -1,259 +1,238 @@
-"""New ratings from gaugings, with the evidence for them. The result is `calibrate --json`."""
+"""`calibrate`: new ratings from gaugings, with the evidence for them.
 
-import math
-from collections.abc import Container, Iterator, Sequence
+Every figure but the leave-one-out errors comes from the new ratings as they are printed.
+"""
+
+from collections.abc import Iterable
 from datetime import date, datetime
+from pathlib import Path
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from pumpedge.errors import UserError
+from pumpedge.station.files import load
+from pumpedge.station.settings import Settings
 from pumpedge.text.times import parse_zone
 from pumpedge_tools.files.gaugings import Gauging
-from pumpedge_tools.workbench.fit import Array, Problem, Solution
-from pumpedge_tools.workbench.rating_set import Group, RatingSet, group_name
+from pumpedge_tools.files.keywords import FileKeywords, options_from_keywords
+from pumpedge_tools.workbench.error_statistics import accuracy
+from pumpedge_tools.workbench.fitting.first_ratings import settings_for_reading, starting_ratings
+from pumpedge_tools.workbench.fitting.fit_warnings import FitWarning, WarningCode, warnings_about
+from pumpedge_tools.workbench.fitting.joint_fit import FEWEST_TO_FIT, JointFit, Trial, fit_curves
+from pumpedge_tools.workbench.fitting.new_ratings import (
+    as_rating,
+    fitted_rating,
+    middle_rating,
+    stand_in_rating,
+)
+from pumpedge_tools.workbench.gaugings.reading import read_gaugings
+from pumpedge_tools.workbench.gaugings.selection import select_gaugings
+from pumpedge_tools.workbench.listing import errors_by_file, list_gaugings
+from pumpedge_tools.workbench.option_checks import (
+    Files,
+    checked_date,
+    checked_design_speed,
+    checked_exclusions,
+    checked_paths,
+)
+from pumpedge_tools.workbench.rating_set import RatingSet, SisterUnits, name_units, unrated_units
 from pumpedge_tools.workbench.results import (
     Calibration,
     Comparison,
-    DatumFit,
-    GroupFit,
+    ListedGauging,
     NewRating,
-    as_rating,
+    RatingEvidence,
 )
-from pumpedge_tools.workbench.suspects import OVERSPEED, suspects
-from pumpedge_tools.workbench.verification import (
-    FEWEST_TO_CALIBRATE,
-    accuracy,
-    by_file,
-    listing,
-    t95,
-)
-
-FEWEST = 3  # gaugings, or points of a curve, for one fit
-MAX_FOLDS = 100  # With more gaugings than this, neighbours are left out together.
-LOG_FOLDS = 5
-
-# Standard errors beyond which the data have said little.
-LEVEL_LIMIT = 0.1  # of the log of the discharge
-DROOP_LIMIT = 0.5  # of the log of the droop
-EXPONENT_LIMIT = 0.35
-FREE_HEAD = 0.3  # The rows of a log are many, so their standard errors are no guide; this is.
+from pumpedge_tools.workbench.suspects import suspicions
 
 
-def _linked(gaugings: list[Gauging], ratings: RatingSet) -> list[list[Group]]:
-    """Groups that share a gauging are fitted together."""
-    clusters: list[set[Group]] = []
-    for own in {tuple(ratings.groups_in(gauging)) for gauging in gaugings}:
-        joined = set(own).union(*(cluster for cluster in clusters if cluster & set(own)))
-        clusters = [cluster for cluster in clusters if not cluster & joined] + [joined]
-    order = list(ratings.groups).index
-    return sorted((sorted(cluster, key=order) for cluster in clusters), key=lambda c: order(c[0]))
+class CalibrateOutcome(NamedTuple):
+    """`result` is what `calibrate --json` prints. The rest is for a report."""
 
-
-def _outward(values: list[float], digits: int) -> list[float]:
-    scale = 10**digits
-    low, high = round(min(values) * scale, 6), round(max(values) * scale, 6)
-    return [math.floor(low) / scale, math.ceil(high) / scale]
-
-
-class _Fit:
-    """One cluster of groups, fitted, and tested on the gaugings that it was not shown."""
-
-    def __init__(
-        self, gaugings: list[Gauging], groups: list[Group], present: RatingSet, fit_datum: bool
-    ) -> None:
-        self.gaugings, self.groups, self._present = gaugings, groups, present
-        self.problem = problem = Problem(gaugings, groups, present, fit_datum=fit_datum)
-        self.solution: Solution = problem.solve()
-        self.datum: DatumFit | None = None
-        if fit_datum:
-            shift = float(self.solution.x[-1]) * problem.usual_head
-            self.datum = {
-                "tailwater": round(present.settings["tailwater"]["datum"] + shift, 3),
-                "standard_error": math.sqrt(self.solution.covariance[-1, -1]) * problem.usual_head,
-            }
-        self.from_field = not problem.on_curve.all()
-        # Where there are gaugings, a maker's curve is no evidence of accuracy.
-        self.judged = np.flatnonzero(problem.on_curve != self.from_field)
-        self.unseen = np.zeros(problem.count)  # each gauging's error under a fit without it
-        for fold in self._folds():
-            computed = problem.computed(problem.solve(fold, self.solution).x)
-            self.unseen[fold] = 100 * (computed / problem.measured - 1)[fold]
-
-    def _folds(self) -> list[Array]:
-        """A log's rows foretell their neighbours, so a whole log is left out, or a long stretch."""
-        logged = self.problem.logged
-        files = np.array([gauging.file for gauging in self.gaugings])
-        logs: list[Array] = [np.flatnonzero(files == name) for name in np.unique(files[logged])]
-        if len(logs) == 1:
-            logs = np.array_split(logs[0], min(len(logs[0]), LOG_FOLDS))
-        single = self.judged[~logged[self.judged]]
-        return logs + (np.array_split(single, min(len(single), MAX_FOLDS)) if len(single) else [])
-
-    def own(self, group: Group) -> list[int]:
-        return [int(i) for i in self.judged if group in self._present.groups_in(self.gaugings[i])]
-
-    def rating(self, group: Group) -> NewRating:
-        coefficients = self.problem.coefficients(self.solution.x)[:, self.groups.index(group)]
-        present, own = self._present, self.own(group)
-        seen = [self.gaugings[i] for i in own] or self.gaugings
-        speeds = [n for g in seen for unit, n in present.pumping(g).items() if unit in group]
-        a, b, c = (float(f"{value:.6g}") for value in coefficients)
-        rating: NewRating = {
-            "units": list(group),
-            "case": 8,
-            "design_speed": present.groups[group]["design_speed"],
-            "a": a,
-            "b": b,
-            "c": c,
-        }
-        if self.datum:
-            rating["tailwater_datum"] = self.datum["tailwater"]
-        if self.from_field and len({(g.head, g.discharge) for g in seen}) >= FEWEST <= len(own):
-            spread = t95(len(own) - 1) * math.sqrt(np.mean(self.unseen[own] ** 2))
-            if self.problem.logged[own].all():
-                spread = np.percentile(np.abs(self.unseen[own]), 95)
-            rating["uncertainty_percent"] = min(max(math.ceil(10 * spread) / 10, 0.1), 1000)
-        rating["head_range"] = _outward([present.head(g, as_rating(rating)) for g in seen], 2)
-        speeds = [speed for speed in speeds if speed <= OVERSPEED * rating["design_speed"]]
-        rating["speed_range"] = _outward(speeds or [rating["design_speed"]], 1)
-        return rating
-
-    def covariance(self, group: Group) -> Array:
-        return self.problem.coefficient_covariance(self.solution, self.groups.index(group))
-
-    def doubts(self, group: Group) -> Iterator[str]:
-        first = 3 * self.groups.index(group)
-        level, droop, exponent = np.sqrt(np.diag(self.solution.covariance)[first : first + 3])
-        if level > LEVEL_LIMIT:
-            cure = "gauge these units alone" if len(self.groups) > 1 else "check the gaugings"
-            yield f"the data do not determine the curve, nor even its level; {cure}"
-        elif self.problem.logged.all() and self.problem.free_head(first // 3) < FREE_HEAD:
-            yield (
-                "the data do not determine the curve: head varies little in them, or only with "
-                "speed, so a close fit proves nothing at other heads; add other logs"
-            )
-        elif droop > DROOP_LIMIT:
-            yield (
-                "the data do not determine the curve: its slope is largely assumed, so trust it "
-                "only within head_range; gauge at other heads"
-            )
-        elif exponent > EXPONENT_LIMIT:
-            yield f"c is poorly determined (± {exponent:.2f}); gauge at other heads"
-        if not self.from_field:
-            yield "fitted to a maker's curve alone, so its uncertainty in the field is unknown"
-        elif (count := len(self.own(group))) < FEWEST_TO_CALIBRATE:
-            yield f"only {count} gaugings; a recalibration needs {FEWEST_TO_CALIBRATE} to 12"
-
-
-def _comparison(
-    pairs: list[tuple[Gauging, float]], present: RatingSet, new: RatingSet, unrated: Container[str]
-) -> Comparison:
-    errors = [present.error(g) for g, _ in pairs if not any(unit in unrated for unit in g.speeds)]
-    return {
-        "present": accuracy(errors) if len(errors) == len(pairs) else None,
-        "fitted": accuracy([new.error(gauging) for gauging, _ in pairs]),
-        "leave_one_out": accuracy([float(error) for _, error in pairs]),
-    }
-
-
-def _fits(
-    gaugings: list[Gauging], present: RatingSet, warnings: list[str], fit_datum: bool
-) -> list[_Fit]:
-    fits = []
-    clusters = _linked(gaugings, present)
-    if fit_datum:  # All units share it.
-        clusters = [[group for cluster in clusters for group in cluster]]
-    for groups in clusters:
-        own = [gauging for gauging in gaugings if present.groups_in(gauging)[0] in groups]
-        if len(own) >= FEWEST:
-            fits.append(_Fit(own, groups, present, fit_datum))
-    if not fits:
-        raise UserError(
-            f"{gaugings[0].file}: the data do not determine a curve; "
-            f"it takes at least {FEWEST} gaugings of the same kind of unit"
-        )
-    for group in present.groups:
-        if not any(group in fit.groups for fit in fits):
-            warnings.append(f"{group_name(group)}: under {FEWEST} gaugings, so the rating stays")
-    return fits
+    result: Calibration
+    warnings: list[FitWarning]  # those in the result, with their codes
+    gaugings: list[Gauging]
+    new_ratings: RatingSet
+    present_ratings: RatingSet | None  # None unless every unit has one
+    input_files: list[Path]
 
 
 def calibrate(
-    gaugings: list[Gauging],
-    present: RatingSet,
-    effective: date | None,
+    station: str | Path,
+    files: Files = (),
     *,
+    curve: Files = (),
+    effective: date | str | None = None,
+    design_speed: float | None = None,
     fit_datum: bool = False,
-    unrated: Sequence[str] = (),
-) -> Calibration:
-    """Every figure but leave-one-out comes from the ratings as they are printed."""
-    warnings: list[str] = []
-    if fit_datum and present.settings["station"]["outlet_center"] is not None:
+    exclude: str | int | Iterable[str | int] = (),
+    skip_incomplete: bool = False,
+    unit: str | None = None,
+    **file_keywords: Unpack[FileKeywords],
+) -> CalibrateOutcome:
+    """Fit Case 8 ratings to gaugings, to a maker's `curve`, or to both.
+
+    `station` is a station file, or the name of a shipped one. Its units need have no rating yet.
+    `files` hold gaugings, or are logs with a flow meter. The keywords are the options of
+    `pumpedge calibrate`. Raises UserError.
+    """
+    paths = checked_paths(files)
+    curve_paths = checked_paths(curve)
+    if not (paths or curve_paths):
+        raise UserError("give a file of gaugings, or --curve")
+    effective_day = checked_date("effective", effective)
+    given_design_speed = checked_design_speed(design_speed)
+    exclusions = checked_exclusions(exclude)
+    options = options_from_keywords([*paths, *curve_paths], **file_keywords)
+
+    station_file = load(station, desk=True, rated=False)
+    unrated = unrated_units(station_file.settings)
+    settings = settings_for_reading(station_file.settings, given_design_speed)
+    candidates = read_gaugings(paths, settings, options, unit=unit, curve_paths=curve_paths)
+    present = starting_ratings(settings, candidates.gaugings, unrated)
+    selection = select_gaugings(candidates, present, exclusions, skip_incomplete=skip_incomplete)
+
+    if fit_datum:
+        _check_datum_can_be_fitted(settings, selection.gaugings)
+    fits = fit_curves(selection.gaugings, present, fit_datum=fit_datum)
+    proposal = _Proposal(fits, present, unrated)
+
+    return CalibrateOutcome(
+        result=proposal.result(effective_day, selection.left_out),
+        warnings=proposal.warnings,
+        gaugings=selection.gaugings,
+        new_ratings=proposal.new,
+        present_ratings=None if unrated else present,
+        input_files=[station_file.path, *paths, *curve_paths],
+    )
+
+
+def _check_datum_can_be_fitted(settings: Settings, gaugings: list[Gauging]) -> None:
+    if settings["station"]["outlet_center"] is not None:
         raise UserError(
             "--fit-datum is for a pressure gauge, and this station has an outlet_center"
         )
-    if fit_datum and any(gauging.source == "gauging" for gauging in gaugings):
+    if any(gauging.source == "gauging" for gauging in gaugings):
         raise UserError("--fit-datum is for logs with a meter; a gauging's stages are elevations")
-    fits = _fits(gaugings, present, warnings, fit_datum)
-    ratings = [fit.rating(group) for fit in fits for group in fit.groups]
-    new = present.replaced(map(as_rating, ratings))
-    groups: list[GroupFit] = []
-    for fit in fits:
-        for group in fit.groups:
-            covariance = fit.covariance(group)
-            pairs = [(fit.gaugings[i], fit.unseen[i]) for i in fit.own(group) or fit.judged]
-            figures = _comparison(pairs, present, new, unrated)
-            old = figures["present"]["rms_error_percent"] if figures["present"] else math.inf
-            unseen = figures["leave_one_out"]["rms_error_percent"]
-            doubts = list(fit.doubts(group))
-            if unseen >= old:
-                doubts.append(
-                    f"the new fit is no better than the present rating (RMS error {unseen:.2f} % "
-                    f"leave-one-out, against {old:.2f} %)"
-                )
-            warnings += [f"{group_name(group)}: {doubt}" for doubt in doubts]
-            errors = dict(zip("abc", np.sqrt(np.diag(covariance)).tolist(), strict=True))
-            groups.append(
-                {
-                    "units": list(group),
-                    "better": unseen < old,
-                    "standard_errors": errors,
-                    "covariance": covariance.tolist(),
-                    **figures,
-                }
-            )
-    judged = [(fit.gaugings[i], float(fit.unseen[i])) for fit in fits for i in fit.judged]
-    judged.sort(key=lambda pair: (pair[0].file, pair[0].line))
-    used, unseen_errors = (
-        [gauging for gauging, _ in judged],
-        [error for _, error in judged],
-    )
-    rows = listing(used, new, suspects(used, unseen_errors, new))
-    for row, error in zip(rows, unseen_errors, strict=True):
-        row["leave_one_out_error_percent"] = error
-    for group in (
-        g for g in present.groups if g[0] in unrated and not any(g in f.groups for f in fits)
-    ):
-        # A station file needs a rating for every unit. No head lies in this one's range.
-        like = sorted(ratings, key=lambda rating: rating["a"])[len(ratings) // 2].copy()
-        like.pop("uncertainty_percent", None)
-        ratings.append(like | {"units": list(group), "head_range": [0, 0]})
-        warnings.append(
-            f"{group_name(group)}: a copy of the rating of {group_name(tuple(like['units']))} "
-            "stands in, and all its discharge will be `estimated`"
-        )
-    for rating in ratings:  # A first rating holds for all of history.
-        if effective or rating["units"][0] not in unrated:
-            zone = parse_zone(present.settings["station"]["time_zone"])
-            rating["effective"] = (effective or datetime.now(zone).date()).isoformat()
-    return {
-        "station": present.settings["station"]["id"],
-        "ratings": ratings,
-        "datum": fits[0].datum,
-        "warnings": warnings,
-        **_comparison(judged, present, new, unrated),
-        "groups": groups,
-        "by_file": by_file(rows),
-        "gaugings": rows,
-        "left_out": [],
-    }
+
+
+class _Proposal:
+    """The `new` ratings that some fits give, with the evidence and the `warnings` about them.
+
+    `unrated` are the units that have only a placeholder among the `present` ratings.
+    """
+
+    def __init__(self, fits: list[JointFit], present: RatingSet, unrated: list[str]) -> None:
+        self._fits = fits
+        self._present = present
+        self._unrated = set(unrated)
+
+        fit_of: dict[SisterUnits, JointFit] = {}
+        for fit in fits:
+            fit_of |= dict.fromkeys(fit.model.curves, fit)
+        unfitted = [sisters for sisters in present.by_sisters if sisters not in fit_of]
+
+        self._ratings = [fitted_rating(fit, sisters) for sisters, fit in fit_of.items()]
+        stand_in_warnings = self._add_stand_ins(unfitted)
+        self.new = present.replaced([as_rating(rating) for rating in self._ratings])
+
+        self.warnings = [
+            FitWarning(sisters, WarningCode.NOT_FITTED, {"fewest": FEWEST_TO_FIT})
+            for sisters in unfitted
+        ]
+        self._evidence = []
+        for sisters, fit in fit_of.items():
+            evidence = self._evidence_for(fit, sisters)
+            self._evidence.append(evidence)
+            self.warnings += warnings_about(fit, sisters, evidence)
+        self.warnings += stand_in_warnings
+
+    def result(self, effective: date | None, left_out: list[str]) -> Calibration:
+        """Return what `calibrate --json` prints."""
+        trials = []
+        for fit in self._fits:
+            trials += fit.trials
+        trials.sort(key=lambda trial: (trial.gauging.file, trial.gauging.line))
+        listing = self._listing(trials)
+
+        return {
+            "station": self._present.settings["station"]["id"],
+            "ratings": [self._dated(rating, effective) for rating in self._ratings],
+            "datum": self._fits[0].datum(),  # With a datum to fit, there is only one fit.
+            "warnings": [warning.sentence() for warning in self.warnings],
+            **self._comparison(trials),
+            "groups": self._evidence,
+            "by_file": errors_by_file(listing),
+            "gaugings": listing,
+            "left_out": left_out,
+        }
+
+    def _add_stand_ins(self, unfitted: list[SisterUnits]) -> list[FitWarning]:
+        """Copy a rating for the units that still have none, and return a warning of each copy.
+
+        A station file needs a rating for every unit.
+        """
+        warnings = []
+        for sisters in unfitted:
+            if self._unrated.issuperset(sisters):
+                original = middle_rating(self._ratings)
+                self._ratings.append(stand_in_rating(original, sisters))
+                details = {"original": name_units(original["units"])}
+                warnings.append(FitWarning(sisters, WarningCode.STAND_IN, details))
+        return warnings
+
+    def _dated(self, rating: NewRating, effective: date | None) -> NewRating:
+        """Return a rating that takes effect on the given day, or by default today.
+
+        By default a unit's first rating has no date, so that it holds for all of history.
+        """
+        if effective is None:
+            if self._unrated.issuperset(rating["units"]):
+                return rating
+            zone = parse_zone(self._present.settings["station"]["time_zone"])
+            effective = datetime.now(zone).date()
+        return rating | {"effective": effective.isoformat()}
+
+    def _evidence_for(self, fit: JointFit, sisters: SisterUnits) -> RatingEvidence:
+        # Sisters with no trials have only a maker's curve, beside the gaugings of other units.
+        comparison = self._comparison(fit.trials_of(sisters) or fit.trials)
+
+        is_better = True
+        if comparison["present"] is not None:
+            new_error = comparison["leave_one_out"]["rms_error_percent"]
+            is_better = new_error < comparison["present"]["rms_error_percent"]
+
+        covariance = fit.covariance_of(sisters)
+        a_error, b_error, c_error = np.sqrt(np.diag(covariance)).tolist()
+        return {
+            "units": list(sisters),
+            "better": is_better,
+            "standard_errors": {"a": a_error, "b": b_error, "c": c_error},
+            "covariance": covariance.tolist(),
+            **comparison,
+        }
+
+    def _comparison(self, trials: list[Trial]) -> Comparison:
+        """Compare the present ratings with the new. An unrated unit leaves none to compare with."""
+        gaugings = [trial.gauging for trial in trials]
+
+        present_accuracy = None
+        if all(self._unrated.isdisjoint(gauging.speeds) for gauging in gaugings):
+            present_accuracy = accuracy([self._present.error(gauging) for gauging in gaugings])
+
+        return {
+            "present": present_accuracy,
+            "fitted": accuracy([self.new.error(gauging) for gauging in gaugings]),
+            "leave_one_out": accuracy([trial.leave_one_out_error for trial in trials]),
+        }
+
+    def _listing(self, trials: list[Trial]) -> list[ListedGauging]:
+        """List the gaugings. One is judged by its leave-one-out error, which it could not sway."""
+        gaugings = [trial.gauging for trial in trials]
+        errors = [trial.leave_one_out_error for trial in trials]
+
+        listing = list_gaugings(gaugings, self.new, suspicions(gaugings, errors, self.new))
+        for row, error in zip(listing, errors, strict=True):
+            row["leave_one_out_error_percent"] = error
+        return listing

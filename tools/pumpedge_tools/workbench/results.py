@@ -1,8 +1,12 @@
-"""What `verify` and `calibrate` find. With --json they print exactly this."""
+"""The results of `verify` and `calibrate`, which are exactly what `--json` prints.
 
-from typing import NotRequired, TypedDict, cast
+An error is (computed − measured) / measured, in percent. Heads, speeds and discharges are in the
+station's units.
+"""
 
-from pumpedge.station.settings import Rating
+from typing import Literal, NotRequired, TypedDict
+
+Grade = Literal["excellent", "good", "fair", "poor"]
 
 
 class Accuracy(TypedDict):
@@ -13,33 +17,37 @@ class Accuracy(TypedDict):
     rms_error_percent: float
 
 
-class Within(TypedDict):
+class CountWithin(TypedDict):
+    """How many gaugings are within a limit of error, and what percentage of all they are."""
+
     count: int
     percent: float
 
 
-class Summary(Accuracy):
+class ErrorSummary(Accuracy):
     min_error_percent: float
     max_error_percent: float
-    mean_error_interval_percent: list[float] | None
-    within: dict[str, Within]
-    grade: str
+    mean_error_interval_percent: list[float] | None  # at 95 %; None for a single gauging
+    within: dict[str, CountWithin]  # by the limit, in percent
+    grade: Grade
 
 
-class Advice(TypedDict):
+class RecalibrationAdvice(TypedDict):
     recalibration_due: bool
     reasons: list[str]
     notes: list[str]
 
 
 class Drift(TypedDict):
+    """The trend of the error over time."""
+
     percent_per_year: float
-    interval: list[float]
+    interval: list[float]  # at 95 %
     significant: bool
 
 
 class BandErrors(TypedDict):
-    """A band with no gaugings has no errors."""
+    """The errors of some sister units in one band. A band with no gaugings has only a count."""
 
     units: list[str]
     band: list[float]
@@ -54,57 +62,63 @@ class FileErrors(TypedDict):
     file: str
     count: int
     median_abs_error_percent: float
-    median_abs_leave_one_out_error_percent: NotRequired[float]
+    median_abs_leave_one_out_error_percent: NotRequired[float]  # only from `calibrate`
 
 
-class Listed(TypedDict):
-    """One gauging."""
-
+class ListedGauging(TypedDict):
     file: str
     line: int
-    time: str | None
+    time: str | None  # ISO 8601
     head: float
     speeds: dict[str, float]
     measured: float
     computed: float
     error_percent: float
-    suspect: list[str]
-    leave_one_out_error_percent: NotRequired[float]
+    suspect: list[str]  # the reasons for a second look, if there are any
+    leave_one_out_error_percent: NotRequired[float]  # only from `calibrate`
 
 
-class Findings(TypedDict):
+class GaugingResults(TypedDict):
+    """What `verify` and `calibrate` both say about the gaugings."""
+
     station: str
     by_file: list[FileErrors]
-    gaugings: list[Listed]
+    gaugings: list[ListedGauging]
     left_out: list[str]
 
 
-class Verification(Findings, Summary, Advice):
+class Verification(GaugingResults, ErrorSummary, RecalibrationAdvice):
     drift: Drift | None
     by_head: list[BandErrors]
     by_speed: list[BandErrors]
 
 
 class Comparison(TypedDict):
-    present: Accuracy | None  # None where there is no rating yet
+    """The accuracy of the present rating and of the new one, on the same gaugings."""
+
+    present: Accuracy | None  # None where a unit has no rating yet
     fitted: Accuracy
-    leave_one_out: Accuracy
+    leave_one_out: Accuracy  # Each gauging's error is under a fit that was made without it.
 
 
-class GroupFit(Comparison):
+class RatingEvidence(Comparison):
+    """How well one new rating fits, and how well the gaugings determine it."""
+
     units: list[str]
     better: bool
-    standard_errors: dict[str, float]
-    covariance: list[list[float]]
+    standard_errors: dict[str, float]  # of a, b and c
+    covariance: list[list[float]]  # of a, b and c, in that order
 
 
 class DatumFit(TypedDict):
+    """The fitted datum of the tailwater's gauge."""
+
     tailwater: float
     standard_error: float
 
 
 class NewRating(TypedDict):
-    """As it goes into a station file."""
+    """A rating as it is written in a station file."""
 
     units: list[str]
     case: int
@@ -119,14 +133,8 @@ class NewRating(TypedDict):
     effective: NotRequired[str]  # a date
 
 
-class Calibration(Findings, Comparison):
-    ratings: list[NewRating]
+class Calibration(GaugingResults, Comparison):
+    ratings: list[NewRating]  # the fitted ones, and then any that stand in for unrated units
     datum: DatumFit | None
     warnings: list[str]
-    groups: list[GroupFit]
-
-
-def as_rating(new: NewRating) -> Rating:
-    """In force at all times."""
-    unset = dict.fromkeys(("tailwater_datum", "uncertainty_percent", "head_range", "speed_range"))
-    return cast(Rating, {**unset, **new, "effective": None})
+    groups: list[RatingEvidence]  # one for each fitted rating

@@ -1,174 +1,192 @@
-"""A rating against gaugings. The result is what `verify --json` prints."""
+"""`verify`: how well a station's ratings agree with gaugings, and whether to recalibrate."""
 
-import math
-from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
-from statistics import fmean, median, stdev
+from collections.abc import Callable, Iterable
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import NamedTuple, Unpack
 
-from scipy import stats
-
+from pumpedge.errors import UserError
+from pumpedge.station.files import load
 from pumpedge_tools.files.gaugings import Gauging
+from pumpedge_tools.files.keywords import FileKeywords, options_from_keywords
 from pumpedge_tools.workbench.bands import Bands
-from pumpedge_tools.workbench.rating_set import RatingSet
-from pumpedge_tools.workbench.results import (
-    Accuracy,
-    Advice,
-    BandErrors,
-    Drift,
-    FileErrors,
-    Listed,
-    Summary,
-    Verification,
+from pumpedge_tools.workbench.error_statistics import (
+    FEWEST_TO_GRADE,
+    GRADE_LIMITS,
+    SECONDS_PER_YEAR,
+    accuracy,
+    count_within,
+    drift,
+    summarise_errors,
 )
-from pumpedge_tools.workbench.suspects import suspects
+from pumpedge_tools.workbench.gaugings.reading import read_gaugings
+from pumpedge_tools.workbench.gaugings.selection import select_gaugings
+from pumpedge_tools.workbench.listing import errors_by_file, list_gaugings
+from pumpedge_tools.workbench.option_checks import (
+    Files,
+    checked_bands,
+    checked_date,
+    checked_exclusions,
+    checked_paths,
+)
+from pumpedge_tools.workbench.rating_set import RatingSet, SisterUnits
+from pumpedge_tools.workbench.results import BandErrors, RecalibrationAdvice, Verification
+from pumpedge_tools.workbench.suspects import suspicions
 
-GRADES = {5: "excellent", 10: "good", 15: "fair"}  # when about 95 % are within this many percent
-BIAS_PERCENT = 2.0  # A smaller mean error is not worth a new rating, however certain it is.
-DRIFT_PERCENT = 5.0  # likewise, over the whole period
-FEWEST_FOR_DRIFT = 5
-FEWEST_TO_CALIBRATE = 7
-YEARS_BETWEEN_GAUGINGS = 2
-YEAR_SECONDS = 365.25 * 86400
-
-
-def t95(degrees_of_freedom: float) -> float:
-    return float(stats.t.ppf(0.975, degrees_of_freedom))
-
-
-def accuracy(errors: Sequence[float]) -> Accuracy:
-    return {
-        "count": len(errors),
-        "mean_error_percent": fmean(errors),
-        "mean_abs_error_percent": fmean(map(abs, errors)),
-        "median_abs_error_percent": median(map(abs, errors)),
-        "rms_error_percent": math.sqrt(fmean(error * error for error in errors)),
-    }
+# A smaller mean error is not worth a new rating, however certain it is.
+_BIAS_LIMIT_PERCENT = 2.0
+_USUAL_YEARS_BETWEEN_GAUGINGS = 2
 
 
-def summary(errors: Sequence[float]) -> Summary:
-    count, mean = len(errors), fmean(errors)
-    within = {limit: sum(abs(error) <= limit for error in errors) for limit in GRADES}
-    needed = math.floor(0.95 * count + 0.5)  # "about 95 %": to the nearest whole gauging
-    half = t95(count - 1) * stdev(errors) / math.sqrt(count) if count > 1 else None
-    return {
-        **accuracy(errors),
-        "min_error_percent": min(errors),
-        "max_error_percent": max(errors),
-        "mean_error_interval_percent": None if half is None else [mean - half, mean + half],
-        "within": {str(k): {"count": n, "percent": 100 * n / count} for k, n in within.items()},
-        "grade": next((GRADES[limit] for limit in GRADES if within[limit] >= needed), "poor"),
-    }
+class VerifyOutcome(NamedTuple):
+    """`result` is what `verify --json` prints. The rest is for a report."""
 
-
-def drift(gaugings: Sequence[Gauging], errors: Sequence[float]) -> Drift | None:
-    """The trend of the error over time. None without enough dated gaugings over a year or more."""
-    pairs = zip(gaugings, errors, strict=True)
-    dated = [(g.time.timestamp() / YEAR_SECONDS, error) for g, error in pairs if g.time]
-    if len(dated) < FEWEST_FOR_DRIFT or (years := max(dated)[0] - min(dated)[0]) < 1:
-        return None
-    line = stats.linregress(*zip(*dated, strict=True))
-    slope, half = float(line.slope), t95(len(dated) - 2) * float(line.stderr)
-    half = half if half == half else 0.0  # NaN when all errors are equal
-    return {
-        "percent_per_year": slope,
-        "interval": [slope - half, slope + half],
-        "significant": abs(slope) > half and abs(slope) * years > DRIFT_PERCENT,
-    }
-
-
-def _by_band(
-    gaugings: list[Gauging], ratings: RatingSet, kind: str, given: Bands | None
-) -> Iterator[BandErrors]:
-    for group in ratings.groups:
-        own = [gauging for gauging in gaugings if group in ratings.groups_in(gauging)]
-        values = [g.head if kind == "head" else ratings.speed_of(group, g) for g in own]
-        if own:
-            bands = given or Bands.thirds(values)
-            for i, span in enumerate(bands.spans):
-                inside = [
-                    g for g, value in zip(own, values, strict=True) if bands.index(value) == i
-                ]
-                band: BandErrors = {"units": list(group), "band": list(span), "count": 0}
-                yield {**band, **accuracy([ratings.error(g) for g in inside])} if inside else band
-
-
-def _reasons_to_recalibrate(gaugings: Sequence[Gauging], errors: Sequence[float]) -> Iterator[str]:
-    figures, trend = summary(errors), drift(gaugings, errors)
-    if figures["grade"] in ("fair", "poor"):
-        beyond = len(errors) - figures["within"]["10"]["count"]
-        yield f"{beyond} of {len(errors)} errors exceed 10 %"
-    low, high = figures["mean_error_interval_percent"] or (0, 0)
-    if low * high > 0 and abs(mean := figures["mean_error_percent"]) > BIAS_PERCENT:
-        yield f"the rating reads {abs(mean):.1f} % {'high' if mean > 0 else 'low'} on average"
-    if trend and trend["significant"]:
-        yield f"the error drifts by {trend['percent_per_year']:+.2f} % a year"
-
-
-def _advice(gaugings: list[Gauging], errors: list[float], doubts: list[list[str]]) -> Advice:
-    reasons, notes = list(_reasons_to_recalibrate(gaugings, errors)), []
-    sound = [i for i, against in enumerate(doubts) if not against]
-    if reasons and sound and len(sound) < len(doubts):
-        others = [gaugings[i] for i in sound], [errors[i] for i in sound]
-        if not any(_reasons_to_recalibrate(*others)):
-            notes.append("Without the suspect gaugings it would not be due, so check those first.")
-    if len(gaugings) < FEWEST_TO_CALIBRATE:
-        notes.append(f"A grade or a recalibration needs {FEWEST_TO_CALIBRATE} or more gaugings.")
-    latest = max((gauging.time for gauging in gaugings if gauging.time), default=None)
-    age = (datetime.now(UTC) - latest).total_seconds() if latest else 0
-    if age > YEARS_BETWEEN_GAUGINGS * YEAR_SECONDS:
-        notes.append(
-            f"The last gauging is from {latest:%Y}; two or three every two years are usual."
-        )
-    return {"recalibration_due": bool(reasons), "reasons": reasons, "notes": notes}
-
-
-def by_file(rows: list[Listed]) -> list[FileErrors]:
-    """From a `listing`: each file's count and median errors."""
-    found: list[FileErrors] = []
-    for file in dict.fromkeys(row["file"] for row in rows):
-        own = [row for row in rows if row["file"] == file]
-        usual = median(abs(row["error_percent"]) for row in own)
-        found.append({"file": file, "count": len(own), "median_abs_error_percent": usual})
-        if "leave_one_out_error_percent" in own[0]:
-            unseen = median(abs(row["leave_one_out_error_percent"]) for row in own)
-            found[-1]["median_abs_leave_one_out_error_percent"] = unseen
-    return found
-
-
-def listing(gaugings: list[Gauging], ratings: RatingSet, doubts: list[list[str]]) -> list[Listed]:
-    return [
-        {
-            "file": gauging.file,
-            "line": gauging.line,
-            "time": gauging.time.isoformat() if gauging.time else None,
-            "head": gauging.head,
-            "speeds": gauging.speeds,
-            "measured": gauging.discharge,
-            "computed": ratings.discharge(gauging),
-            "error_percent": ratings.error(gauging),
-            "suspect": reasons,
-        }
-        for gauging, reasons in zip(gaugings, doubts, strict=True)
-    ]
+    result: Verification
+    gaugings: list[Gauging]
+    ratings: RatingSet
+    input_files: list[Path]
 
 
 def verify(
+    station: str | Path,
+    files: Files,
+    *,
+    as_of: date | str | None = None,
+    head_bands: Iterable[float] | None = None,
+    speed_bands: Iterable[float] | None = None,
+    exclude: str | int | Iterable[str | int] = (),
+    skip_incomplete: bool = False,
+    unit: str | None = None,
+    **file_keywords: Unpack[FileKeywords],
+) -> VerifyOutcome:
+    """Compare a station's latest ratings, or those in force on `as_of`, with gaugings.
+
+    `station` is a station file, or the name of a shipped one. `files` hold gaugings, or are logs
+    with a flow meter. The keywords are the options of `pumpedge verify`. Raises UserError.
+    """
+    paths = checked_paths(files)
+    if not paths:
+        raise UserError("give a file of gaugings")
+    day = checked_date("as_of", as_of)
+    given_head_bands = checked_bands("head_bands", head_bands)
+    given_speed_bands = checked_bands("speed_bands", speed_bands)
+    exclusions = checked_exclusions(exclude)
+    options = options_from_keywords(paths, **file_keywords)
+
+    station_file = load(station, desk=True)
+    ratings = RatingSet.on(station_file.settings, day)
+    candidates = read_gaugings(paths, station_file.settings, options, unit=unit)
+    selection = select_gaugings(candidates, ratings, exclusions, skip_incomplete=skip_incomplete)
+    gaugings = selection.gaugings
+
+    errors = [ratings.error(gauging) for gauging in gaugings]
+    reasons_to_suspect = suspicions(gaugings, errors, ratings)
+    listing = list_gaugings(gaugings, ratings, reasons_to_suspect)
+    result: Verification = {
+        "station": station_file.settings["station"]["id"],
+        **summarise_errors(errors),
+        **_advice(gaugings, errors, reasons_to_suspect),
+        "drift": drift(gaugings, errors),
+        "by_head": _errors_by_band(gaugings, ratings, _static_head, given_head_bands),
+        "by_speed": _errors_by_band(gaugings, ratings, ratings.mean_speed, given_speed_bands),
+        "by_file": errors_by_file(listing),
+        "gaugings": listing,
+        "left_out": selection.left_out,
+    }
+    return VerifyOutcome(result, gaugings, ratings, [station_file.path, *paths])
+
+
+def _static_head(_sisters: SisterUnits, gauging: Gauging) -> float:
+    return gauging.head
+
+
+def _errors_by_band(
     gaugings: list[Gauging],
     ratings: RatingSet,
-    heads: Bands | None = None,
-    speeds: Bands | None = None,
-) -> Verification:
-    errors = [ratings.error(gauging) for gauging in gaugings]
-    doubts = suspects(gaugings, errors, ratings)
-    rows = listing(gaugings, ratings, doubts)
-    return {
-        "station": ratings.settings["station"]["id"],
-        **summary(errors),
-        **_advice(gaugings, errors, doubts),
-        "drift": drift(gaugings, errors),
-        "by_head": list(_by_band(gaugings, ratings, "head", heads)),
-        "by_speed": list(_by_band(gaugings, ratings, "speed", speeds)),
-        "by_file": by_file(rows),
-        "gaugings": rows,
-        "left_out": [],
-    }
+    quantity: Callable[[SisterUnits, Gauging], float],
+    given_bands: Bands | None,
+) -> list[BandErrors]:
+    """Return the errors of each set of sister units, in each band of the `quantity`."""
+    rows: list[BandErrors] = []
+    for sisters in ratings.by_sisters:
+        their_gaugings = ratings.gaugings_of(sisters, gaugings)
+        if not their_gaugings:
+            continue
+
+        values = [quantity(sisters, gauging) for gauging in their_gaugings]
+        bands = given_bands or Bands.thirds(values)
+        errors_in_band: list[list[float]] = [[] for _ in bands.spans]
+        for gauging, value in zip(their_gaugings, values, strict=True):
+            errors_in_band[bands.index_of(value)].append(ratings.error(gauging))
+
+        for span, errors in zip(bands.spans, errors_in_band, strict=True):
+            row: BandErrors = {"units": list(sisters), "band": [span.low, span.high], "count": 0}
+            if errors:
+                row = {**row, **accuracy(errors)}
+            rows.append(row)
+    return rows
+
+
+def _advice(
+    gaugings: list[Gauging], errors: list[float], reasons_to_suspect: list[list[str]]
+) -> RecalibrationAdvice:
+    """Return whether recalibration is due, why, and what to bear in mind."""
+    reasons = _reasons_to_recalibrate(gaugings, errors)
+
+    notes = []
+    if reasons and _are_suspects_to_blame(gaugings, errors, reasons_to_suspect):
+        notes.append("Without the suspect gaugings it would not be due, so check those first.")
+    if len(gaugings) < FEWEST_TO_GRADE:
+        notes.append(f"A grade or a recalibration needs {FEWEST_TO_GRADE} or more gaugings.")
+
+    times = [gauging.time for gauging in gaugings if gauging.time is not None]
+    if times:
+        latest = max(times)
+        age_years = (datetime.now(UTC) - latest).total_seconds() / SECONDS_PER_YEAR
+        if age_years > _USUAL_YEARS_BETWEEN_GAUGINGS:
+            notes.append(
+                f"The last gauging is from {latest:%Y}; two or three every two years are usual."
+            )
+
+    return {"recalibration_due": bool(reasons), "reasons": reasons, "notes": notes}
+
+
+def _reasons_to_recalibrate(gaugings: list[Gauging], errors: list[float]) -> list[str]:
+    """Return a reason for each of a grade below good, a significant bias and significant drift."""
+    reasons = []
+    summary = summarise_errors(errors)
+
+    if summary["grade"] in ("fair", "poor"):
+        limit = GRADE_LIMITS["good"]
+        beyond_limit = len(errors) - count_within(errors, limit)
+        reasons.append(f"{beyond_limit} of {len(errors)} errors exceed {limit} %")
+
+    bias = summary["mean_error_percent"]
+    interval = summary["mean_error_interval_percent"]
+    if interval is not None and abs(bias) > _BIAS_LIMIT_PERCENT:
+        low, high = interval
+        if low > 0 or high < 0:
+            direction = "high" if bias > 0 else "low"
+            reasons.append(f"the rating reads {abs(bias):.1f} % {direction} on average")
+
+    trend = drift(gaugings, errors)
+    if trend is not None and trend["significant"]:
+        reasons.append(f"the error drifts by {trend['percent_per_year']:+.2f} % a year")
+
+    return reasons
+
+
+def _are_suspects_to_blame(
+    gaugings: list[Gauging], errors: list[float], reasons_to_suspect: list[list[str]]
+) -> bool:
+    """Return whether some gaugings are sound, and those alone give no reason to recalibrate."""
+    sound_gaugings = []
+    sound_errors = []
+    for gauging, error, reasons in zip(gaugings, errors, reasons_to_suspect, strict=True):
+        if not reasons:
+            sound_gaugings.append(gauging)
+            sound_errors.append(error)
+
+    if not sound_gaugings:
+        return False
+    return not _reasons_to_recalibrate(sound_gaugings, sound_errors)
