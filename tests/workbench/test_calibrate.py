@@ -1,16 +1,32 @@
-"""Calibration, against the District's reports and against curves that are known."""
+"""`calibrate`, against the District's reports and against curves that are known."""
 
 import json
 import random
 from statistics import fmean
+from typing import NamedTuple
 
 import pytest
 
-from pumpedge.station import shipped_path
+from pumpedge.station.files import shipped_path
 from support import DATA, PUBLISHED, PUBLISHED_STATIONS
 
 G310 = DATA / "gaugings" / "G310.csv"
 CURVE = DATA / "published" / "s9_pump_curve.csv"
+
+
+class Pump(NamedTuple):
+    design_speed: float
+    a: float
+    b: float
+    c: float
+
+    def discharge(self, head, speed):
+        """Case 8, multiplied out, so that it is written apart from the formula under test."""
+        ratio = speed / self.design_speed
+        return self.a * ratio + self.b * head**self.c * ratio ** (1 - 2 * self.c)
+
+
+S9_PUMP = Pump(design_speed=733, a=1088, b=-2.44, c=1.94)
 
 
 @pytest.fixture
@@ -18,52 +34,84 @@ def calibrate(command):
     return lambda *arguments: json.loads(command("calibrate", *arguments, "--json"))
 
 
-def true_discharge(a, b, c, ratio, head):
-    return a * ratio + b * head**c * ratio ** (1 - 2 * c)
+@pytest.fixture
+def gauged_at_one_head(write):
+    """Gaugings of S9, all near 7 ft, and 10 % below its maker's curve."""
+    rows = [f"{head},733,{0.9 * S9_PUMP.discharge(head, 733)}" for head in (7, 7.1, 7.2, 7.3)]
+    return write("\n".join(["head,rpm,q", *rows]))
 
 
-def coefficients(rating):
-    return [rating[key] for key in "abc"]
-
-
-def test_s9s_curve_fit_and_its_standard_errors(calibrate):
+def test_s9s_published_curve_fit(calibrate):
     result = calibrate("S9", CURVE)
-    fitted, errors = result["ratings"][0], result["groups"][0]["standard_errors"]
-    assert [fitted["a"], errors["a"]] == pytest.approx([1087.66, 5.81], abs=0.005)
-    others = [fitted["b"], errors["b"], fitted["c"], errors["c"]]
-    assert others == pytest.approx([-2.437, 0.974, 1.942, 0.172], abs=0.0005)
+    fitted = result["ratings"][0]
+    assert fitted["a"] == pytest.approx(1087.66, abs=0.005)
+    assert fitted["b"] == pytest.approx(-2.437, abs=0.0005)
+    assert fitted["c"] == pytest.approx(1.942, abs=0.0005)
+
     squares = sum((row["computed"] - row["measured"]) ** 2 for row in result["gaugings"])
     assert squares == pytest.approx(114.245, abs=0.001)
-    assert "uncertainty_percent" not in fitted
+
+
+def test_s9s_published_standard_errors(calibrate):
+    errors = calibrate("S9", CURVE)["groups"][0]["standard_errors"]
+    assert errors["a"] == pytest.approx(5.81, abs=0.005)
+    assert errors["b"] == pytest.approx(0.974, abs=0.0005)
+    assert errors["c"] == pytest.approx(0.172, abs=0.0005)
+
+
+def test_a_makers_curve_alone_earns_no_uncertainty(calibrate):
+    assert "uncertainty_percent" not in calibrate("S9", CURVE)["ratings"][0]
 
 
 def test_the_161_published_gaugings(calibrate):
     results = [calibrate(station, PUBLISHED / "discharge.csv") for station in PUBLISHED_STATIONS]
     results.append(calibrate("S9", PUBLISHED / "s9_gaugings.csv"))
-    groups = [group for result in results for group in result["groups"]]
-    rows = [row for result in results for row in result["gaugings"]]
-    assert (len(groups), len(rows)) == (10, 161)
-    for group in groups:
-        assert group["fitted"]["rms_error_percent"] <= group["present"]["rms_error_percent"]
-    present = sum(r["present"]["mean_abs_error_percent"] * r["present"]["count"] for r in results)
-    assert present / 161 == pytest.approx(4.46, abs=0.005)
+    fits = []
+    rows = []
+    sum_of_present_errors = 0
+    for result in results:
+        fits += result["groups"]
+        rows += result["gaugings"]
+        present = result["present"]
+        sum_of_present_errors += present["mean_abs_error_percent"] * present["count"]
+
+    assert len(fits) == 10
+    assert len(rows) == 161
+    for fit in fits:
+        assert fit["fitted"]["rms_error_percent"] <= fit["present"]["rms_error_percent"]
+    assert sum_of_present_errors / 161 == pytest.approx(4.46, abs=0.005)
     assert fmean(abs(row["error_percent"]) for row in rows) <= 4.1
     assert fmean(abs(row["leave_one_out_error_percent"]) for row in rows) < 4.79  # a plain fit's
 
 
 def test_three_curves_are_recovered_from_mixed_totals_alone(calibrate, write):
-    true = {"12": (440, 110, -0.5, 1.8), "36": (720, 560, -3, 1.5), "45": (720, 1150, -1.5, 2.2)}
-    chance, lines = random.Random(1), ["head,q," + ",".join(f"speed_{i}" for i in "123645")]
+    constant_speed_units = ("1", "2")
+    pumps = {
+        constant_speed_units: Pump(440, 110, -0.5, 1.8),
+        ("3", "6"): Pump(720, 560, -3, 1.5),
+        ("4", "5"): Pump(720, 1150, -1.5, 2.2),
+    }
+    chance = random.Random(1)
+    lines = ["head,q," + ",".join(f"speed_{unit}" for unit in "123645")]
     for _ in range(60):
-        head, total, speeds = chance.uniform(1, 10), 0, []
-        idle = chance.choice([*true, None])
-        for units, (design, *curve) in true.items():
-            speed = 0 if units == idle else design if units == "12" else chance.uniform(620, 720)
+        head = chance.uniform(1, 10)
+        idle_units = chance.choice([*pumps, None])
+        total = 0
+        speeds = []
+        for units, pump in pumps.items():
+            if units == idle_units:
+                speeds += [0, 0]
+                continue
+            speed = pump.design_speed if units == constant_speed_units else chance.uniform(620, 720)
             speeds += [speed, speed]
-            total += speed and 2 * true_discharge(*curve, speed / design, head)
+            total += 2 * pump.discharge(head, speed)
         lines.append(",".join(map(str, [head, total, *speeds])))
+
     for rating in calibrate("G310", write("\n".join(lines)))["ratings"]:
-        assert coefficients(rating) == pytest.approx(true["".join(rating["units"])][1:], rel=0.03)
+        pump = pumps[tuple(rating["units"])]
+        assert rating["a"] == pytest.approx(pump.a, rel=0.03)
+        assert rating["b"] == pytest.approx(pump.b, rel=0.03)
+        assert rating["c"] == pytest.approx(pump.c, rel=0.03)
 
 
 def test_the_printed_rating_reproduces_the_fit_when_pasted(command, calibrate, write):
@@ -73,8 +121,15 @@ def test_the_printed_rating_reproduces_the_fit_when_pasted(command, calibrate, w
     assert [row["computed"] for row in verified["gaugings"]] == [
         row["computed"] for row in fitted["gaugings"]
     ]
-    assert {9, 14} <= {row["line"] for row in fitted["gaugings"] if row["suspect"]}
-    for rating in fitted["ratings"]:
+
+
+def test_g310s_rejected_gaugings_are_suspect_under_the_new_fit(calibrate):
+    rows = calibrate("G310", G310)["gaugings"]
+    assert {9, 14} <= {row["line"] for row in rows if row["suspect"]}
+
+
+def test_a_fitted_rating_has_an_uncertainty_and_the_range_that_was_gauged(calibrate):
+    for rating in calibrate("G310", G310)["ratings"]:
         assert rating["uncertainty_percent"] > 0
         assert rating["head_range"][1] == 9.34
 
@@ -86,29 +141,41 @@ def test_the_fit_does_not_start_from_the_present_rating(calibrate, write):
 
 
 def test_a_gauging_counts_by_its_own_uncertainty(calibrate, write):
-    rows = [f"{head},733,{true_discharge(1088, -2.44, 1.94, 1, head)},2" for head in range(2, 12)]
+    rows = [f"{head},733,{S9_PUMP.discharge(head, 733)},2" for head in range(2, 12)]
 
-    def error_at_5_ft(uncertainty):
-        text = "\n".join(["head,rpm,q,uncertainty (%)", *rows, f"5,733,800,{uncertainty}"])
+    def error_at_5_ft(uncertainty_of_wild_gauging):
+        wild_row = f"5,733,800,{uncertainty_of_wild_gauging}"
+        text = "\n".join(["head,rpm,q,uncertainty (%)", *rows, wild_row])
         return abs(calibrate("S9", write(text))["gaugings"][3]["error_percent"])
 
-    assert error_at_5_ft(60) < 0.1 < 2 < error_at_5_ft(2)
+    assert error_at_5_ft(60) < 0.1
+    assert error_at_5_ft(2) > 2
 
 
-def test_a_makers_curve_gives_the_shape_and_gaugings_the_level(calibrate, write):
-    rows = [f"{h},733,{0.9 * true_discharge(1088, -2.44, 1.94, 1, h)}" for h in (7, 7.1, 7.2, 7.3)]
-    path = write("\n".join(["head,rpm,q", *rows]))
-    assert "do not determine the curve" in calibrate("S9", path)["warnings"][0]
-    result = calibrate("S9", path, "--curve", CURVE)
+def test_gaugings_at_one_head_do_not_determine_the_curve(calibrate, gauged_at_one_head):
+    assert "do not determine the curve" in calibrate("S9", gauged_at_one_head)["warnings"][0]
+
+
+def test_a_makers_curve_gives_the_shape_and_gaugings_the_level(calibrate, gauged_at_one_head):
+    result = calibrate("S9", gauged_at_one_head, "--curve", CURVE)
     assert result["ratings"][0]["a"] == pytest.approx(0.9 * 1088, rel=0.01)
     assert not any("determine the curve" in warning for warning in result["warnings"])
 
 
-def test_it_says_when_the_fit_is_no_better_or_cannot_be_made(calibrate, command, write):
-    warnings = " ".join(calibrate("S8", PUBLISHED / "discharge.csv")["warnings"])
-    assert "no better than the present rating" in warnings
-    assert "c is poorly determined" in warnings
+@pytest.mark.parametrize("words", ["no better than the present rating", "c is poorly determined"])
+def test_s8s_fit_comes_with_warnings(calibrate, words):
+    assert words in " ".join(calibrate("S8", PUBLISHED / "discharge.csv")["warnings"])
+
+
+def test_two_gaugings_are_too_few(command, write):
     few = write("head,rpm,q\n5,700,900\n6,700,880\n")
     assert "at least 3 gaugings" in command("calibrate", "S9", few, code=2)
+
+
+def test_a_curve_needs_its_unit_where_ratings_differ(command):
     assert "give --unit" in command("calibrate", "G310", CURVE, code=2)
-    assert [r["units"] for r in calibrate("G310", CURVE, "--unit", "5")["ratings"]] == [["4", "5"]]
+
+
+def test_a_curve_rates_its_unit_and_that_units_sisters(calibrate):
+    ratings = calibrate("G310", CURVE, "--unit", "5")["ratings"]
+    assert [rating["units"] for rating in ratings] == [["4", "5"]]

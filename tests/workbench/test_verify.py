@@ -1,4 +1,4 @@
-"""Verification, against the District's reports."""
+"""`verify`, against the District's reports."""
 
 import json
 
@@ -7,16 +7,6 @@ import pytest
 from support import DATA, PUBLISHED, published
 
 G310 = DATA / "gaugings" / "G310.csv"
-MEAN_ABSOLUTE = {
-    "S5A": (15, 4.10),
-    "G310": (20, 2.46),
-    "S140": (16, 4.28),
-    "S331": (12, 3.80),
-    "S6": (9, 4.71),
-    "S7": (21, 4.71),
-    "S8": (28, 4.36),
-    "S9": (40, 5.74),
-}
 
 
 @pytest.fixture
@@ -24,22 +14,42 @@ def verify(command):
     return lambda *arguments: json.loads(command("verify", *arguments, "--json"))
 
 
-def test_g310s_verification_from_the_raw_listing(verify):
+def test_g310s_published_errors_from_the_raw_listing(verify):
     result = verify("G310", G310, "--as-of", "2004-01-01")
-    figures = [result[f"{key}_error_percent"] for key in ("min", "max", "mean", "mean_abs")]
-    assert figures == pytest.approx([-5.78, 28.45, 4.57, 6.78], abs=0.005)
+    assert result["count"] == 22
+    assert result["min_error_percent"] == pytest.approx(-5.78, abs=0.005)
+    assert result["max_error_percent"] == pytest.approx(28.45, abs=0.005)
+    assert result["mean_error_percent"] == pytest.approx(4.57, abs=0.005)
+    assert result["mean_abs_error_percent"] == pytest.approx(6.78, abs=0.005)
     assert result["mean_error_interval_percent"] == pytest.approx([0.22, 8.91], abs=0.005)
+
+
+def test_g310s_published_grade_from_the_raw_listing(verify):
+    result = verify("G310", G310, "--as-of", "2004-01-01")
     assert [within["count"] for within in result["within"].values()] == [15, 16, 17]
-    assert (result["count"], result["grade"], result["recalibration_due"]) == (22, "poor", True)
+    assert result["grade"] == "poor"
+    assert result["recalibration_due"] is True
 
 
-@pytest.mark.parametrize("station", MEAN_ABSOLUTE)
-def test_the_mean_absolute_error_of_all_eight_stations(verify, station):
-    result = verify(
-        station, PUBLISHED / ("s9_gaugings.csv" if station == "S9" else "discharge.csv")
-    )
-    figures = result["count"], result["mean_abs_error_percent"]
-    assert figures == pytest.approx(MEAN_ABSOLUTE[station], abs=0.005)
+@pytest.mark.parametrize(
+    ("station", "file", "count", "mean_absolute_error"),
+    [
+        ("S5A", "discharge.csv", 15, 4.10),
+        ("G310", "discharge.csv", 20, 2.46),
+        ("S140", "discharge.csv", 16, 4.28),
+        ("S331", "discharge.csv", 12, 3.80),
+        ("S6", "discharge.csv", 9, 4.71),
+        ("S7", "discharge.csv", 21, 4.71),
+        ("S8", "discharge.csv", 28, 4.36),
+        ("S9", "s9_gaugings.csv", 40, 5.74),
+    ],
+)
+def test_the_mean_absolute_error_of_all_eight_stations(
+    verify, station, file, count, mean_absolute_error
+):
+    result = verify(station, PUBLISHED / file)
+    assert result["count"] == count
+    assert result["mean_abs_error_percent"] == pytest.approx(mean_absolute_error, abs=0.005)
 
 
 @pytest.mark.parametrize("day", ["2004-01-01", "2005-01-01"])
@@ -51,17 +61,35 @@ def test_both_of_g310s_rejected_gaugings_are_pointed_out_and_kept(verify, day):
     assert len(rows) == 22
 
 
-def test_gaugings_are_left_out_only_when_asked_or_when_nothing_pumped(
-    verify, command, write, caplog
-):
+def test_a_gauging_in_which_nothing_pumped_is_left_out_with_a_message(verify, caplog):
     assert verify("S5A", DATA / "gaugings" / "S5A.csv")["count"] == 15
     assert "line 45 (2003-01-02 08:30): no unit was pumping" in caplog.text
+
+
+def test_gaugings_are_excluded_by_time_and_by_line(verify):
     result = verify("G310", G310, "--exclude", "2000-10-18 12:12", "--exclude", "14")
-    assert (result["count"], result["grade"], result["recalibration_due"]) == (20, "good", False)
+    assert result["count"] == 20
+    assert result["grade"] == "good"
+    assert result["recalibration_due"] is False
+
+
+def test_an_exclusion_must_name_a_gauging(command):
     assert "no gauging starts" in command("verify", "G310", G310, "--exclude", "4", code=2)
+
+
+def test_an_incomplete_gauging_is_an_error(command, write):
     path = write(G310.read_text().replace("1011", "M"))
     assert "line 2: discharge is missing" in command("verify", "G310", path, code=2)
+
+
+def test_an_incomplete_gauging_is_skipped_when_asked(verify, write):
+    path = write(G310.read_text().replace("1011", "M"))
     assert verify("G310", path, "--skip-incomplete")["count"] == 21
+
+
+def test_a_missing_speed_is_not_taken_for_a_stopped_unit(command, write):
+    path = write("head,q,speed_3\n5,500,M\n5,500,700\n")
+    assert "line 2: unit 3's speed is missing" in command("verify", "G310", path, code=2)
 
 
 def test_a_row_for_each_gauging_gives_what_the_listing_does(verify, write):
@@ -71,6 +99,7 @@ def test_a_row_for_each_gauging_gives_what_the_listing_does(verify, write):
         speeds = [row["speeds"].get(str(i), "") for i in range(1, 7)]
         cells = [row["time"][:10], row["time"][11:16], row["head"], row["measured"], *speeds]
         lines.append(";".join(map(str, cells)).replace(".", ","))
+
     wide = verify("G310", write("\n".join(lines)))
     unnamed = {"gaugings": None, "by_file": None}  # These have the file's name.
     assert wide | unnamed == listed | unnamed
@@ -103,23 +132,7 @@ def test_a_wearing_pump_shows_as_drift(verify, write):
     for year, row in enumerate(published("S5A")):
         worn = float(row["q_case8_cfs"]) / (1 + 0.005 * year)
         lines.append(f"{2000 + year}-06-01,{row['hw_ft']},{row['tw_ft']},{row['rpm']},{worn}")
+
     result = verify("S5A", write("\n".join(lines)))
     assert result["drift"]["percent_per_year"] == pytest.approx(0.5, abs=0.002)
     assert "drifts by +0.50 % a year" in result["reasons"][-1]
-
-
-@pytest.mark.parametrize(
-    ("name", "words"), [("verify", "Grade: good"), ("calibrate", "[[rating]]")]
-)
-def test_the_report_is_one_page_that_needs_nothing_else(
-    command, write, browser, tmp_path, name, words
-):
-    path, page = write(G310.read_bytes(), "<b>$x$.csv"), tmp_path / "report.html"
-    command(name, "G310", path, "--exclude", "9", "--report", page)
-    browser.goto(page.as_uri())
-    text = browser.inner_text("body")
-    assert words in text
-    assert "<b>$x$.csv" in text
-    widths = browser.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert [width > 500 for width in widths] == [True] * 4
-    assert "must end in .html" in command(name, "G310", path, "--report", path, code=2)
