@@ -1,81 +1,69 @@
-// The hydrograph, the days and the rating curves.
+// A station's two small charts: its daily volumes, and its rating curves.
 
-import { byId, figure, local } from "./common.js";
-import { numberAxis, Plot, svg, timeAxis } from "./plot.js";
+import { numberAxis, timeAxis } from "./axes.js";
+import { byId } from "./elements.js";
+import { Plot, svg } from "./plot.js";
+import { DAY, figure } from "./text.js";
 
-export let dragging = false;
+const FEWEST_DAYS = 7;
+const HALF_BAR = 0.4 * DAY;
 
-function followPointer(holder, plot, history, choose) {
-  const { lines, utc_offset: offset, storm: { uom } } = history;
-  const at = (event) => plot.valueAt(event.clientX - holder.getBoundingClientRect().left);
-  let from, band;
-  holder.onpointerdown = (event) => {
-    [from, dragging] = [at(event), true];
-    holder.setPointerCapture(event.pointerId);
-  };
-  holder.onpointermove = (event) => {
-    band?.remove();
-    band = plot.shade("chosen", dragging ? from : at(event), at(event));
-    const i = lines.time.findLastIndex((time) => time <= at(event));
-    const words = ["discharge", "partial", "headwater", "tailwater"].filter((name) => lines[name][i] != null).map((name) =>
-      `${name} ${name.endsWith("water") ? `${figure(lines[name][i], 2)} ${uom.length}` : `${figure(lines[name][i])} ${uom.flow}`}`);
-    byId("readout").textContent = `${local(at(event), offset).replace("T", " ")}: ${words.join(", ") || "no data"}`;
-  };
-  holder.onpointerup = (event) => {
-    if (dragging && Math.abs(plot.x(from) - plot.x(at(event))) > 8) choose(Math.min(from, at(event)), Math.max(from, at(event)));
-    dragging = false;
-  };
-  holder.onpointercancel = holder.onpointerleave = () => {
-    dragging = false;
-    band?.remove();
-  };
-}
-
-export function drawHydrograph(history, choose) {
-  const { lines, reduced, start, end, utc_offset: offset, storm: { uom, stations } } = history;
-  const panel = (id, title, most, classes) => {
-    const holder = byId(id);
-    const drawn = Object.entries(classes).filter(([name]) => lines[name]);
-    const up = numberAxis(drawn.flatMap(([name]) => lines[name]), most, id === "hydrograph");
-    const plot = new Plot(holder, timeAxis(start, end, offset, holder.clientWidth), up, title);
-    for (const [from, to] of history.patchy) plot.shade("patchy", from, to);
-    for (const [name, className] of drawn) plot.line(className, lines.time, lines[name], reduced || id === "hydrograph");
-    followPointer(holder, plot, history, choose);
-    holder.lines = lines;
-  };
-  panel("hydrograph", `Discharge, ${uom.flow}`, 5, { least: "water faint", partial: "water partial", discharge: "water" });
-  if (!stations) {
-    panel("stages", `Stage, ${uom.length}`, 4, {
-      least_headwater: "headwater faint", least_tailwater: "tailwater faint", headwater: "headwater", tailwater: "tailwater",
-    });
+function drawDay(plot, { date, volume, coverage, quality }) {
+  const middle = Date.parse(date) / 1000;
+  if (volume === null) {
+    plot.add("text", { x: plot.x(middle), y: plot.y(0), "text-anchor": "middle" }, "×");
+    return;
   }
+  const x = plot.x(middle - HALF_BAR);
+  const y = plot.y(volume);
+  const bar = {
+    class: quality === "good" ? "day" : "day hollow",
+    x,
+    y,
+    width: plot.x(middle + HALF_BAR) - x,
+    height: plot.y(0) - y,
+  };
+  const tooltip = `${date}: ${figure(volume)}, ${quality}, ${Math.floor(100 * coverage)} % covered`;
+  plot.add("rect", bar, svg("title", {}, tooltip));
 }
 
 export function drawDays({ days, storm: { uom } }) {
-  const [holder, half] = [byId("days"), 43200];
-  const times = days.length ? days.map(({ date }) => Date.parse(date) / 1000) : [Date.now() / 1000];
-  const across = timeAxis(Math.min(times[0], times.at(-1) - 12 * half) - half, times.at(-1) + half, 0, holder.clientWidth, 86400);
-  const plot = new Plot(holder, across, numberAxis(days.map((day) => day.volume), 4, true), `${uom.volume}; hollow: not good; ×: no data`);
-  days.forEach(({ date, volume, coverage, quality }, i) => {
-    const [x, y] = [plot.x(times[i] - 0.8 * half), plot.y(volume ?? 0)];
-    if (volume === null) plot.add("text", { x: plot.x(times[i]), y, "text-anchor": "middle" }, "×");
-    else {
-      plot.add("rect", { class: quality === "good" ? "day" : "day hollow", x, y, width: plot.x(times[i] + 0.8 * half) - x, height: plot.y(0) - y },
-        svg("title", {}, `${date}: ${figure(volume)}, ${quality}, ${Math.floor(100 * coverage)} % covered`));
-    }
+  const holder = byId("days");
+  const times = days.map(({ date }) => Date.parse(date) / 1000);
+  const last = times.at(-1) ?? Date.now() / 1000;
+  const first = Math.min(times[0] ?? last, last - (FEWEST_DAYS - 1) * DAY);
+  const xAxis = timeAxis(first - DAY / 2, last + DAY / 2, {
+    utcOffset: 0, // The dates are local already.
+    width: holder.clientWidth,
+    shortestStep: DAY,
   });
+  const yAxis = numberAxis(days.map((day) => day.volume), { mostSteps: 4, fromZero: true });
+
+  const plot = new Plot(holder, xAxis, yAxis, `${uom.volume}; hollow: not good; ×: no data`);
+  for (const day of days) {
+    drawDay(plot, day);
+  }
 }
 
-export function drawCurves({ curves, uom }) {
-  const all = curves.flatMap((curve) => [curve, ...curve.running]);
-  const axis = (key) => numberAxis(all.flatMap((curve) => curve[key]), 5, true);
+function drawRunningUnit(plot, curve) {
+  const [head, discharge] = curve.point;
+  const tooltip = `unit ${curve.unit} at ${curve.speed}: ${figure(discharge, 1)}`;
+  plot.line("water faint", curve.head, curve.discharge);
+  plot.add("circle", { cx: plot.x(head), cy: plot.y(discharge), r: 6 }, svg("title", {}, tooltip));
+}
+
+export function drawCurves({ curves: ratings, uom }) {
+  const curves = ratings.flatMap((rating) => [rating, ...rating.running]);
+  const scale = { mostSteps: 5, fromZero: true };
+  const xAxis = numberAxis(curves.flatMap((curve) => curve.head), scale);
+  const yAxis = numberAxis(curves.flatMap((curve) => curve.discharge), scale);
   const title = `${uom?.flow ?? ""} per unit by head, ${uom?.length ?? ""}; dashed: design speed`;
-  const plot = new Plot(byId("curve"), axis("head"), axis("discharge"), title);
-  for (const { head, discharge, point, unit, speed } of all) {
-    plot.line(point ? "water faint" : "design", head, discharge);
-    if (point) {
-      plot.add("circle", { cx: plot.x(point[0]), cy: plot.y(point[1]), r: 6 },
-        svg("title", {}, `unit ${unit} at ${speed}: ${figure(point[1], 1)}`));
+
+  const plot = new Plot(byId("curve"), xAxis, yAxis, title);
+  for (const rating of ratings) {
+    plot.line("design", rating.head, rating.discharge);
+    for (const curve of rating.running) {
+      drawRunningUnit(plot, curve);
     }
   }
 }
