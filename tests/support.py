@@ -11,17 +11,19 @@ import pytest
 
 from pumpedge import cli
 from pumpedge.core import Station
-from pumpedge.station import shipped_path
 from pumpedge.station.consistency import settings_from
-from pumpedge.station.files import read_document
+from pumpedge.station.files import read_document, shipped_path
 from pumpedge.station.writing import to_toml
 from pumpedge.text.times import format_time
-from pumpedge_sim.plant import DATA as SHIPPED_DATA
+from pumpedge_sim.plant.replay import DATA as SHIPPED_DATA
 from pumpedge_sim.processes import PUMPEDGE
-from pumpedge_tools.centre.archive import Archive
-from pumpedge_tools.centre.messages import News, check_record, check_settings, check_status
-from pumpedge_tools.centre.reading import StationArchive
-from pumpedge_tools.centre.refreshing import refresh_summaries
+from pumpedge_tools.centre.checks.records import check_record
+from pumpedge_tools.centre.checks.settings import check_settings
+from pumpedge_tools.centre.checks.status import check_status
+from pumpedge_tools.centre.ingest.writer import ArchiveWriter
+from pumpedge_tools.centre.reading.station_archive import StationArchive
+from pumpedge_tools.centre.store.retained import RetainedMessage
+from pumpedge_tools.centre.summaries.refresh import refresh_all
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -137,9 +139,10 @@ def calm(step):
 
 def records_of(count, step=1, age=0):
     """A steady S5A's records in stream a1, `step` seconds apart. The last is `age` seconds old."""
-    stepper, end = Stepper(calm(step)), time.time() - age
+    stepper = Stepper(calm(step))
+    end = time.time() - age
     return [
-        stepper(step * (seq > 1))
+        stepper(step if seq > 1 else 0)
         | {"stream": "a1", "seq": seq, "time": format_time(end - step * (count - seq))}
         for seq in range(1, count + 1)
     ]
@@ -178,7 +181,8 @@ def check_other(kind, station, payload):
 
 def framed(content):
     """Hex with its CRC, which is written here apart from the one under test."""
-    data, crc = bytes.fromhex(content), 0xFFFF
+    data = bytes.fromhex(content)
+    crc = 0xFFFF
     for byte in data:
         crc ^= byte
         for _ in range(8):
@@ -186,17 +190,19 @@ def framed(content):
     return data + crc.to_bytes(2, "little")
 
 
-def store(database, records=(), broker="first", station="S5A", **news):
-    """As the collector would. `news` has a status or settings."""
-    texts = (json.dumps(record | {"station": station}).encode() for record in records)
-    rows = [check_record(station, text) for text in texts]
-    news = [
-        News(station, k, check_other(k, station, json.dumps(v).encode())) for k, v in news.items()
-    ]
-    Archive(database, broker).store(rows, news, 0)
+def store(database, records=(), broker="first", station="S5A", **retained):
+    """Store as the collector would. `retained` may have a `status` and `settings`."""
+    incoming = []
+    for record in records:
+        payload = json.dumps(record | {"station": station}).encode()
+        incoming.append(check_record(station, payload))
+    messages = []
+    for kind, content in retained.items():
+        checked = check_other(kind, station, json.dumps(content).encode())
+        messages.append(RetainedMessage(station, kind, checked))
+    ArchiveWriter(database, broker).store(incoming, messages)
     return StationArchive(database, station)
 
 
 def summarise(database):
-    while refresh_summaries(database, 10) is not None:
-        pass
+    refresh_all(database)

@@ -10,12 +10,12 @@ import pytest
 from pumpedge.errors import UserError
 from pumpedge.text.times import format_time
 from pumpedge_sim.loopback import HOST, wait_for
-from pumpedge_tools.alarms import book
+from pumpedge_tools.alarms.store import past_alarms, standing_alarms
 from pumpedge_tools.alarms.watcher import Watcher
-from pumpedge_tools.centre import archive as archives
-from pumpedge_tools.centre import reading
 from pumpedge_tools.centre.centre_file import Centre, Rule, load_centre
-from pumpedge_tools.centre.collector import Contact
+from pumpedge_tools.centre.ingest import writer
+from pumpedge_tools.centre.ingest.collector import BrokerContact
+from pumpedge_tools.centre.reading import station_state
 from support import HW, pumpedge, quick, records_of, store
 
 HIGH = Rule("High", "headwater", above=12.5, clear=12.3, seconds=60)
@@ -27,9 +27,12 @@ class Bench:
     """Two watchers on one archive, and a clock that goes ten seconds at a step."""
 
     def __init__(self, database, monkeypatch, *rules):
-        self.database, self.now, self.seq = database, time.time(), 0
-        self.centre, self.since = Centre([], list(rules), None), self.now
-        for module in (archives, reading):
+        self.database = database
+        self.now = time.time()
+        self.seq = 0
+        self.centre = Centre([], list(rules), None)
+        self.since = self.now
+        for module in (writer, station_state):
             monkeypatch.setattr(module, "time", self)
         self.restart()
 
@@ -52,13 +55,15 @@ class Bench:
             if values:
                 self.send(**values)
             for watcher in self.watchers:
-                watcher.look(self.database, Contact(self.since, self.now), self.now)
-        return [t for (t,) in self.database.query("SELECT title FROM notices ORDER BY number")]
+                watcher.look(self.database, BrokerContact(self.since, self.now), self.now)
+        return self.database.column("SELECT title FROM notices ORDER BY number")
 
 
 def test_a_level_has_a_delay_and_hysteresis_and_only_a_reading_clears_it(database, monkeypatch):
-    bench, raised = Bench(database, monkeypatch, HIGH), ["Raised: High at S5A"]
-    assert bench.run(50, headwater=13) + bench.run(10, headwater=12) == []
+    bench = Bench(database, monkeypatch, HIGH)
+    raised = ["Raised: High at S5A"]
+    assert bench.run(50, headwater=13) == []
+    assert bench.run(10, headwater=12) == []
     assert bench.run(60, headwater=13) == []
     assert bench.run(10, headwater=13) == raised
     bench.restart()
@@ -68,8 +73,9 @@ def test_a_level_has_a_delay_and_hysteresis_and_only_a_reading_clears_it(databas
     bench.run(10, headwater=13)
     assert bench.run(200) == raised
     assert bench.run(70, headwater=12.2) == [*raised, "Cleared: High at S5A"]
-    (alarm,) = book.history(database, 0, 1e10, 9)
-    assert (alarm.value, alarm.cleared_value) == ("headwater 13 ft", "headwater 12.2 ft")
+    (alarm,) = past_alarms(database, 0, 1e10, 9)
+    assert alarm.value == "headwater 13 ft"
+    assert alarm.cleared_value == "headwater 12.2 ft"
 
 
 def test_a_backlog_raises_nothing_but_a_brief_crest_does(database, monkeypatch):
@@ -117,12 +123,13 @@ def test_a_lost_broker_is_one_message_and_a_retired_station_none(
     assert bench.run(20, headwater=HW)[1:] == ["Cleared: Broker first lost"]
     assert bench.run(40, headwater=HW)[2:] == ["Raised: Dark at S6"]
     command("retire", archive, "S6")
-    assert (len(bench.run(20, headwater=HW)), book.standing(database)) == (3, [])
+    assert len(bench.run(20, headwater=HW)) == 3
+    assert standing_alarms(database) == []
 
 
 def test_an_id_in_the_wrong_letter_case_is_pointed_out(database, monkeypatch):
     Bench(database, monkeypatch, OFFLINE._replace(stations=["s5a"])).run(60, headwater=HW)
-    assert [alarm.value for alarm in book.standing(database)] == ["never heard, though S5A is"]
+    assert [alarm.value for alarm in standing_alarms(database)] == ["never heard, though S5A is"]
 
 
 def test_a_name_may_hold_any_visible_text(write):
@@ -162,7 +169,8 @@ def hook():
             self.end_headers()
 
     with http.server.HTTPServer((HOST, 0), Handler) as server:
-        server.messages, server.refusals = [], 0
+        server.messages = []
+        server.refusals = 0
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
@@ -190,6 +198,7 @@ def test_one_message_each_way_through_two_collectors_and_a_failed_send(
     assert hook.messages[1].startswith("Raised: No data at S5A: speed_missing, at 20")
     assert [text.split(":")[0] for text in hook.messages[1:3]] == ["Raised", "Cleared"]
     logs = "".join(centre.output() for centre in centres)
-    assert ("could not be sent" in logs, "sesame" in logs) == (True, False)
+    assert "could not be sent" in logs
+    assert "sesame" not in logs
     write("nonsense://sesame", "urls")
     assert "sesame" not in pumpedge("notify", path, code=2).stderr

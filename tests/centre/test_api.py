@@ -7,19 +7,21 @@ from urllib.parse import urljoin
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from pumpedge.mqtt.state import ConnectionState, StateCode
 from pumpedge.text.times import format_time, parse_time
 from pumpedge_tools.centre.centre_file import Centre, Group
-from pumpedge_tools.page import hydrograph
+from pumpedge_tools.page.figures import hydrograph
 from pumpedge_tools.page.server import make_app
 from pumpedge_tools.page.site import Site
 from support import HW, Q, csv_rows, records_of, store, summarise
 
 CUBIC_FOOT = 0.3048**3
+CONNECTED = ConnectionState(StateCode.CONNECTED, "a broker")
 
 
 @pytest.fixture
 def collector():
-    return SimpleNamespace(state="connected", trouble="")
+    return SimpleNamespace(connection_state=CONNECTED, trouble="")
 
 
 @pytest.fixture
@@ -37,13 +39,16 @@ def metric(record):
 
 
 def test_a_groups_total_converts_and_says_when_it_is_partial(database, archive, get, command):
-    store(database, records := records_of(30, step=60))
+    records = records_of(30, step=60)
+    store(database, records)
     (total,) = get("/api/v1/groups").json
-    assert (total["discharge"], total["partial"]) == (pytest.approx(6 * Q, 1e-4), True)
+    assert total["discharge"] == pytest.approx(6 * Q, 1e-4)
+    assert total["partial"] is True
     assert [s["quality"] for s in get("/api/v1/stations").json] == ["good", "missing"]
     store(database, map(metric, records), station="S6")
     (total,) = get("/api/v1/groups").json
-    assert (total["discharge"], total["partial"]) == (pytest.approx(12 * Q, 1e-4), False)
+    assert total["discharge"] == pytest.approx(12 * Q, 1e-4)
+    assert total["partial"] is False
     command("retire", archive, "S6")
     assert [station["id"] for station in get("/api/v1/stations").json] == ["S5A"]
     assert len(get("/api/v1/stations/S6/records").json["records"]) == 30
@@ -54,7 +59,8 @@ def test_a_groups_total_converts_and_says_when_it_is_partial(database, archive, 
 
 
 def test_a_storm_of_a_station_and_of_a_group(database, get):
-    one, other = records_of(300, step=60), records_of(300, step=60)
+    one = records_of(300, step=60)
+    other = records_of(300, step=60)
     one[100] |= {"discharge": 6000, "headwater": 14.0}
     other[200] |= {"discharge": 7000}
     store(database, one)
@@ -62,20 +68,23 @@ def test_a_storm_of_a_station_and_of_a_group(database, get):
     span = f"from={one[60]['time']}&to={one[240]['time']}"
     storm = get(f"/api/v1/stations/S5A/volume?{span}").json
     acre_feet = Q * 3 * 3600 / 43560
-    assert (storm["volume"], storm["coverage"]) == (pytest.approx(6 * acre_feet, 1e-4), 1)
+    assert storm["volume"] == pytest.approx(6 * acre_feet, 1e-4)
+    assert storm["coverage"] == 1
     assert storm["units"]["2"] == pytest.approx({"run_hours": 3, "volume": acre_feet}, 1e-4)
     assert storm["highest_headwater"] == {"value": 14, "time": one[100]["time"], "partial": False}
     whole, *rest = csv_rows(get(f"/group/=West/storm.csv?{span}").text)
-    assert (whole["id"], whole["quality"], len(rest)) == ("'=West", "good", 14)
+    assert whole["id"] == "'=West"
+    assert whole["quality"] == "good"
+    assert len(rest) == 14
     assert float(whole["volume"]) == pytest.approx(12 * acre_feet, 1e-4)
     assert float(whole["peak_discharge"]) == pytest.approx(7000 + 6 * Q, 1e-4)
     assert parse_time(whole["peak_discharge_time"]) == parse_time(other[200]["time"])
 
 
-@pytest.mark.parametrize("most", [(2000, 12000), (50, 12000), (50, 100)])
-def test_no_zoom_hides_a_crest_or_a_partial_sum(database, get, monkeypatch, most):
-    monkeypatch.setattr(hydrograph, "MAX_RECORDS", most[0])
-    monkeypatch.setattr(hydrograph, "MAX_READ", most[1])
+@pytest.mark.parametrize(("max_records", "max_read"), [(2000, 12000), (50, 12000), (50, 100)])
+def test_no_zoom_hides_a_crest_or_a_partial_sum(database, get, monkeypatch, max_records, max_read):
+    monkeypatch.setattr(hydrograph, "MAX_RECORDS", max_records)
+    monkeypatch.setattr(hydrograph, "MAX_READ", max_read)
     records = records_of(300, step=60)
     records[100] |= {"headwater": 14.0}
     records[200] |= {"discharge": None, "discharge_partial": 123.0, "quality": "missing"}
@@ -86,12 +95,15 @@ def test_no_zoom_hides_a_crest_or_a_partial_sum(database, get, monkeypatch, most
         assert max(filter(None, lines["headwater"])) == 14
         assert 123 in lines["partial"]
         lines = get(f"/data/groups/=West/history?period={period}").json["lines"]
-        assert (any(lines["discharge"]), any(lines["partial"])) == (False, True)
+        assert not any(lines["discharge"])
+        assert any(lines["partial"])
 
 
 def test_records_are_paged_and_days_are_as_exported(database, archive, get, command):
-    store(database, records := records_of(50, step=3600))
-    address, found = "/api/v1/stations/S5A/records?limit=7", []
+    records = records_of(50, step=3600)
+    store(database, records)
+    address = "/api/v1/stations/S5A/records?limit=7"
+    found = []
     while address:
         page = get(address).json
         found += page["records"]
@@ -116,10 +128,9 @@ def test_records_are_paged_and_days_are_as_exported(database, archive, get, comm
 )
 def test_a_bad_parameter_is_named(database, get, query):
     response = get(f"/api/v1/stations/S5A/records?{query}")
-    assert (response.status_code, response.json["error"].split(":")[0]) == (
-        400,
-        query.split("=")[0],
-    )
+    parameter = query.split("=")[0]
+    assert response.status_code == 400
+    assert response.json["error"].startswith(f"{parameter}: ")
 
 
 def test_metrics_and_health(database, get, collector):
@@ -135,8 +146,8 @@ def test_metrics_and_health(database, get, collector):
     assert samples["pumpedge_station_live", "S6"] == 0
     assert ("pumpedge_headwater_meters", "S6") not in samples
     assert get("/healthz").status_code == 200
-    collector.state = "offline"
+    collector.connection_state = ConnectionState(StateCode.OFFLINE, "refused")
     assert get("/healthz").status_code == 503
-    collector.state = "connected"
+    collector.connection_state = CONNECTED
     database.query("ALTER TABLE stations RENAME TO gone")
     assert get("/healthz").status_code == 503

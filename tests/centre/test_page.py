@@ -16,21 +16,15 @@ from pumpedge.station.writing import to_toml
 from pumpedge.text.times import parse_time
 from pumpedge_sim.loopback import free_port, wait_for
 from pumpedge_sim.processes import Server
-from pumpedge_tools.centre.archive import Archive
-from pumpedge_tools.centre.messages import News, check_record
-from pumpedge_tools.centre.schema import open_archive
-from support import AIR_TRAPPED, Q, check_other, csv_rows, quick, records_of, settings, store
+from pumpedge_tools.centre.store.opening import open_archive
+from support import AIR_TRAPPED, Q, csv_rows, quick, records_of, settings, store
 
 expect.set_options(timeout=30000)
 
 
 def fill(location, records, **station):
-    description = json.dumps(describe(settings(station=station))).encode()
     with closing(open_archive(location, writable=True)) as database:
-        rows = [check_record("S5A", json.dumps(record).encode()) for record in records]
-        Archive(database).store(
-            rows, [News("S5A", "settings", check_other("settings", "S5A", description))], 0
-        )
+        store(database, records, broker="", settings=describe(settings(station=station)))
 
 
 def drawn(browser):
@@ -89,7 +83,8 @@ def test_periods_gaps_days_and_downloads_on_a_phone(archive, collect, browser, c
     browser.get_by_role("button", name="Week").click()
     expect(browser.locator("[aria-pressed=true]")).to_have_text("Week")
     discharge = drawn(browser)
-    assert (discharge[:-1].count(None) in (1, 2), len(discharge) < 1100) == (True, True)
+    assert discharge[:-1].count(None) in (1, 2)
+    assert len(discharge) < 1100
     assert browser.evaluate("document.documentElement.scrollWidth") <= 360
     with browser.expect_download() as download:
         browser.click("#records-csv")
@@ -108,9 +103,11 @@ def test_periods_gaps_days_and_downloads_on_a_phone(archive, collect, browser, c
     [{"flags": ["clock_doubtful"]}, {"time": f"{time.gmtime().tm_year + 2}-01-01T00:00:00Z"}],
 )
 def test_a_record_whose_time_is_wrong_is_not_current(tmp_path, collect, change):
-    fill(archive := str(tmp_path / "archive.db"), [records_of(1, age=0)[0] | change])
+    archive = str(tmp_path / "archive.db")
+    fill(archive, [records_of(1, age=0)[0] | change])
     (station,) = json.loads(get(collect(archive), "/data/stations"))["stations"]
-    assert (station["state"], "record" in station) == ("stale", False)
+    assert station["state"] == "stale"
+    assert "record" not in station
     assert "clock" in station["alarms"][0]
 
 
@@ -140,9 +137,11 @@ def test_a_force_mains_alarm_and_figures(make_rig, broker, collect, browser, tmp
 
 
 def test_eighty_stations_fit_a_wall_with_trouble_first(tmp_path, collect, browser, write):
-    names, records = [f"P{i:02}" for i in range(80)], records_of(2, step=20)
+    archive = str(tmp_path / "archive.db")
+    names = [f"P{i:02}" for i in range(80)]
+    records = records_of(2, step=20)
     groups = [{"name": f"Basin {i}", "stations": names[i::5]} for i in range(5)]
-    with closing(open_archive(archive := str(tmp_path / "archive.db"), writable=True)) as database:
+    with closing(open_archive(archive, writable=True)) as database:
         for name in names:
             news = {"settings": describe(settings()), "status": {"online": name != "P43"}}
             store(database, records, station=name, **news)
@@ -162,8 +161,10 @@ def test_eighty_stations_fit_a_wall_with_trouble_first(tmp_path, collect, browse
 def test_a_dragged_storm_behind_nginx_is_shared_and_prints_on_one_page(
     tmp_path, collect, chromium, cleanup, command
 ):
-    fill(archive := str(tmp_path / "archive.db"), records_of(1500, step=60))
-    centre, port = collect(archive), free_port()
+    archive = str(tmp_path / "archive.db")
+    fill(archive, records_of(1500, step=60))
+    centre = collect(archive)
+    port = free_port()
     key, certificate, users = (tmp_path / f"page.{end}" for end in ("key", "crt", "htpasswd"))
     sign = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
     for step in (
@@ -202,7 +203,8 @@ def test_a_dragged_storm_behind_nginx_is_shared_and_prints_on_one_page(
             chart, source_position={"x": 300, "y": 50}, target_position={"x": 600, "y": 50}
         )
         expect(page.locator("[aria-pressed=true]")).to_have_count(0)
-        figures, other = page.inner_text("#figures"), context.new_page()
+        figures = page.inner_text("#figures")
+        other = context.new_page()
         other.goto(page.url)
         expect(other.locator("#figures")).to_have_text(figures, use_inner_text=True)
         with other.expect_download() as download:

@@ -1,16 +1,18 @@
-"""Judges the alarms about once a second, from the archive, in a thread of its own."""
+"""Judging every station's alarms, and the broker's, from the archive."""
 
 import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 
-from pumpedge_tools.alarms import book
+from pumpedge_tools.alarms import store
 from pumpedge_tools.alarms.rules import UNKNOWN, Delays, Verdict, judge
+from pumpedge_tools.alarms.store import AlarmKey, Announcement
 from pumpedge_tools.centre.centre_file import Centre, Rule
-from pumpedge_tools.centre.collector import Contact
-from pumpedge_tools.centre.database import Database
-from pumpedge_tools.centre.packs import Kept
-from pumpedge_tools.centre.reading import StationArchive, retired_stations, station_names
+from pumpedge_tools.centre.ingest.collector import BrokerContact
+from pumpedge_tools.centre.reading.station_state import Liveness, StationState
+from pumpedge_tools.centre.store.database import Database
+from pumpedge_tools.centre.store.stations import retired_stations, station_names
+from pumpedge_tools.centre.store.stored_record import StoredRecord
 
 log = logging.getLogger(__name__)
 
@@ -18,119 +20,179 @@ BROKER_SECONDS = 10  # without a broker before that is an alarm
 GRACE_SECONDS = 30  # for the gateways to come back, once the collector has
 WILL_SECONDS = 3  # A broker that stops sends every gateway's will just before it goes.
 FRESH_SECONDS = 5  # Older records that have only now come are a backlog.
+CLOCK_AGREES_SECONDS = 2  # A gateway's own times are used while its clock is this close.
+MAX_SKIPPED_RECORDS = 50  # Of those that came between two looks, this many are judged.
 
 
 class Watcher:
+    """Each call of `look` judges the present, and raises or clears what has changed."""
+
     def __init__(self, centre: Centre, broker: str, targets: Sequence[str]) -> None:
-        self._rules, self._broker, self._targets = centre.rules, broker, targets
+        self._rules = centre.rules
+        self._broker = broker
+        self._targets = targets
         self._delays = Delays()
-        self._judged: dict[str, Kept] = {}  # the last record of each station that is live
-        self._seen: dict[str, float] = {}  # when each was last live
-        self._spellings: dict[str, str] = {}
-        self._renewed = float("-inf")
-        self._standing: set[tuple[str, str]] = set()
+        self._last_judged: dict[str, StoredRecord] = {}  # for each station that is live
+        self._last_live: dict[str, float] = {}
+        self._heard_ids: dict[str, str] = {}  # by the same id in lower case
+        self._broker_noted_at = float("-inf")
+        self._standing: set[AlarmKey] = set()
 
-    def look(self, database: Database, contact: Contact, now: float) -> None:
-        self._standing = {alarm[:2] for alarm in book.standing(database)}
+    def look(self, database: Database, contact: BrokerContact, now: float) -> None:
+        self._standing = {alarm.key for alarm in store.standing_alarms(database)}
         self._watch_broker(database, contact, now)
-        named = {station for rule in self._rules for station in rule.stations or ()}
+
         heard = station_names(database)
-        self._spellings = {station.lower(): station for station in heard}
+        self._heard_ids = {station.lower(): station for station in heard}
+        stations = set(heard)
+        for rule in self._rules:
+            stations.update(rule.stations or ())
+
         watched = set()
-        for station in sorted((named | set(heard)) - retired_stations(database)):
-            if rules := [rule for rule in self._rules if rule.covers(station)]:
-                watched |= {(station, rule.name) for rule in rules}
-                self._watch(StationArchive(database, station), rules, contact, now)
+        for station in sorted(stations - retired_stations(database)):
+            rules = [rule for rule in self._rules if rule.covers(station)]
+            if rules:
+                watched |= {AlarmKey(station, rule.name) for rule in rules}
+                self._watch_station(StationState(database, station), rules, contact, now)
+
         for key in self._standing - watched:
-            if key[0] != book.CENTRE:
-                book.change(database, key, False, now, "no longer watched")
+            if key.station != store.CENTRE:
+                store.clear_alarm(database, key, now, "no longer watched", announcement=None)
 
-    def _watch_broker(self, database: Database, contact: Contact, now: float) -> None:
-        """It is lost only when no collector has it."""
-        connected = contact.since is not None
-        if connected and abs(now - self._renewed) > BROKER_SECONDS / 3:
-            renew = "INSERT INTO brokers VALUES (?, ?) ON CONFLICT (broker) DO UPDATE SET heard = ?"
-            database.query(renew, self._broker, now, now)
-            self._renewed = now
-        recent = "SELECT 1 FROM brokers WHERE broker = ? AND heard > ?"
-        verdict = Verdict(False, "connected again")
-        if not connected:
-            elsewhere = database.query(recent, self._broker, now - BROKER_SECONDS / 2)
-            verdict = UNKNOWN if elsewhere else Verdict(True, "no station can be heard")
-        rule = Rule(f"Broker {self._broker} lost", "", seconds=BROKER_SECONDS / 2 * (not connected))
-        self._weigh(database, book.CENTRE, rule, verdict, now, now, UTC)
+    def _watch_broker(self, database: Database, contact: BrokerContact, now: float) -> None:
+        """The broker is lost only when no collector has it."""
+        rule = Rule(f"Broker {self._broker} lost", when="")
+        if contact.since is not None:
+            if abs(now - self._broker_noted_at) > BROKER_SECONDS / 3:
+                store.note_broker_heard(database, self._broker, now)
+                self._broker_noted_at = now
+            verdict = Verdict(False, "connected again")
+        elif store.broker_heard_since(database, self._broker, now - BROKER_SECONDS / 2):
+            verdict = UNKNOWN
+        else:
+            # Half of the time has passed already.
+            rule = rule._replace(seconds=BROKER_SECONDS / 2)
+            verdict = Verdict(True, "no station can be heard")
+        self._apply(database, store.CENTRE, rule, verdict, judged_at=now, when=now, zone=UTC)
 
-    def _watch(
-        self, archive: StationArchive, rules: list[Rule], contact: Contact, now: float
+    def _watch_station(
+        self, state: StationState, rules: list[Rule], contact: BrokerContact, now: float
     ) -> None:
-        station, present, state = archive.station, archive.present, archive.state(now)
-        last = self._judged.pop(station, None)
-        if state != "live" or present is None:
-            self._watch_silence(archive, rules, contact, now)
+        station = state.station
+        present = state.present
+        last_judged = self._last_judged.pop(station, None)
+        if state.state(now) is not Liveness.LIVE or present is None:
+            self._watch_silence(state, rules, contact, now)
             return
-        self._seen[station], age = now, archive.age(now) or 0.0
-        if archive.is_behind and age > FRESH_SECONDS:
+
+        self._last_live[station] = now
+        age = state.age(now) or 0.0
+        if state.is_behind and age > FRESH_SECONDS:
             return
-        self._judged[station], rows = present, [present]
-        if last and last.stream == present.stream and last.seq < present.seq - 1:
-            between = archive.rows.before(present.stream, present.seq, 50)[::-1]
-            start = present.placed - FRESH_SECONDS
-            rows = [row for row in between if row.seq > last.seq and row.placed > start] + rows
+        self._last_judged[station] = present
+
+        clock_agrees = abs(now - age - present.placed) < CLOCK_AGREES_SECONDS
         # A contradiction is found after its record is stored, so it counts for the next ones.
-        doubts = archive.contradictions(present)
-        for row in rows:
-            record = archive.as_shown(row)
-            record["flags"] = record["flags"] + doubts
-            earlier = present.placed - row.placed
-            made = row.time if row.time and abs(now - age - present.placed) < 2 else now - earlier
+        contradictions = state.contradictions(present)
+        for stored in [*_skipped_records(state, last_judged, present), present]:
+            record = state.as_shown(stored)
+            record["flags"] = record["flags"] + contradictions
+            judged_at = now - (present.placed - stored.placed)
+            made_at = stored.time if stored.time and clock_agrees else judged_at
             for rule in rules:
-                verdict = judge(rule, record, (station, rule.name) in self._standing)
-                when = now - earlier if rule.seconds else min(made, now)
-                self._weigh(
-                    archive.database, station, rule, verdict, now - earlier, when, archive.zone
-                )
+                verdict = judge(rule, record, AlarmKey(station, rule.name) in self._standing)
+                when = judged_at if rule.seconds else min(made_at, now)
+                self._apply(state.database, station, rule, verdict, judged_at, when, state.zone)
+
+    def _is_to_blame(self, state: StationState, contact: BrokerContact, now: float) -> bool:
+        """A station is blamed for its silence only while the broker is known to work."""
+        if contact.since is None:
+            return False
+        was_live_since = self._last_live.get(state.station, 0.0) > contact.since
+        if not was_live_since and now - contact.since <= GRACE_SECONDS:
+            return False
+
+        age = state.age(now)
+        if state.state(now) is Liveness.OFFLINE or age is None:
+            return True
+        is_draining = state.is_behind and now - state.heard < state.stale_after
+        overdue_at = now - age + state.stale_after
+        return not is_draining and contact.heard > overdue_at
+
+    def _describe_silence(self, state: StationState, now: float) -> str:
+        if state.state(now) is Liveness.OFFLINE:
+            return "its gateway is offline"
+        words = "never heard" if state.present is None else "no current data"
+        heard_id = self._heard_ids.get(state.station.lower(), state.station)
+        if heard_id != state.station:
+            words += f", though {heard_id} is"
+        return words
 
     def _watch_silence(
-        self, archive: StationArchive, rules: list[Rule], contact: Contact, now: float
+        self, state: StationState, rules: list[Rule], contact: BrokerContact, now: float
     ) -> None:
-        """A station is blamed only while the broker is known to work."""
-        station, age = archive.station, archive.age(now)
-        fair = contact.since is not None and (
-            self._seen.get(station, 0.0) > contact.since or now - contact.since > GRACE_SECONDS
-        )
-        gone = archive.state(now) == "offline"
-        if not gone and age is not None:
-            draining = archive.is_behind and now - archive.heard < archive.stale_after
-            overdue = now - age + archive.stale_after
-            fair = fair and not draining and contact.heard > overdue
-        value = "never heard" if archive.present is None else "no current data"
-        if (spelt := self._spellings.get(station.lower(), station)) != station:
-            value += f", though {spelt} is"
-        value = "its gateway is offline" if gone else value
-        dark = "offline" if any(rule.when == "offline" for rule in rules) else "missing"
+        """Silence raises a station's `offline` alarms or, if it has none, its `missing` ones."""
+        has_offline_rule = any(rule.when == "offline" for rule in rules)
+        raised_kind = "offline" if has_offline_rule else "missing"
+        is_to_blame = self._is_to_blame(state, contact, now)
         for rule in rules:
-            verdict = Verdict(True, value) if fair and rule.when == dark else UNKNOWN
-            waiting = rule._replace(seconds=max(rule.seconds, WILL_SECONDS))
-            self._weigh(archive.database, station, waiting, verdict, now, now, archive.zone)
+            verdict = UNKNOWN
+            if is_to_blame and rule.when == raised_kind:
+                verdict = Verdict(True, self._describe_silence(state, now))
+            delayed = rule._replace(seconds=max(rule.seconds, WILL_SECONDS))
+            self._apply(state.database, state.station, delayed, verdict, now, now, state.zone)
 
-    def _weigh(
+    def _apply(
         self,
         database: Database,
         station: str,
         rule: Rule,
         verdict: Verdict,
-        now: float,
+        judged_at: float,
         when: float,
         zone: tzinfo,
     ) -> None:
-        key, raising = (station, rule.name), bool(verdict.holds)
-        if not self._delays.is_due(key, verdict.holds, key in self._standing, rule.seconds, now):
+        """Raise or clear an alarm, once the verdict has lasted for the rule's delay.
+
+        The delay is counted by `judged_at`. `when` is the time that the change is recorded at.
+        """
+        key = AlarmKey(station, rule.name)
+        standing = key in self._standing
+        if not self._delays.is_due(key, verdict.holds, standing, rule.seconds, judged_at):
             return
-        # A station's name comes from its gateway, and so stays out of the message.
-        place = f" at {station}" if station else ""
-        title = f"{'Raised' if raising else 'Cleared'}: {rule.name}{place}"
-        local = datetime.fromtimestamp(when, zone).isoformat(" ", "seconds")
-        body = f"{title}: {verdict.value}, at {local}"
-        if book.change(database, key, raising, when, verdict.value, (title, body), self._targets):
-            log.log(logging.WARNING if raising else logging.INFO, "%s", body)
-            self._standing ^= {key}
+
+        announcement = self._announcement(key, verdict, datetime.fromtimestamp(when, zone))
+        if verdict.holds:
+            if store.raise_alarm(database, key, when, verdict.value, announcement):
+                log.warning("%s", announcement.body)
+                self._standing.add(key)
+        elif store.clear_alarm(database, key, when, verdict.value, announcement):
+            log.info("%s", announcement.body)
+            self._standing.remove(key)
+
+    def _announcement(self, key: AlarmKey, verdict: Verdict, when: datetime) -> Announcement:
+        """A station's name comes from its gateway, and so only its id goes into a message."""
+        change = "Raised" if verdict.holds else "Cleared"
+        title = f"{change}: {key.name}"
+        if key.station != store.CENTRE:
+            title += f" at {key.station}"
+        body = f"{title}: {verdict.value}, at {when.isoformat(' ', 'seconds')}"
+        return Announcement(title, body, self._targets)
+
+
+def _skipped_records(
+    state: StationState, last_judged: StoredRecord | None, present: StoredRecord
+) -> list[StoredRecord]:
+    """The fresh records that came between the last one judged and the present one, in order."""
+    if last_judged is None or last_judged.stream != present.stream:
+        return []
+    if last_judged.seq >= present.seq - 1:
+        return []
+
+    newest_first = state.stored.before(present.stream, present.seq, MAX_SKIPPED_RECORDS)
+    fresh_from = present.placed - FRESH_SECONDS
+    return [
+        stored
+        for stored in reversed(newest_first)
+        if stored.seq > last_judged.seq and stored.placed > fresh_from
+    ]

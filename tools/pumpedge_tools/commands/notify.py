@@ -5,13 +5,9 @@ Example:
 """
 
 import argparse
-import time
 from pathlib import Path
 
-from pumpedge.errors import UserError
-from pumpedge.text.times import format_time
-from pumpedge_tools.alarms.targets import read_targets
-from pumpedge_tools.centre.centre_file import load_centre
+from pumpedge_tools.alarms.targets import targets_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    if (urls_file := load_centre(args.centre).urls_file) is None:
-        raise UserError(f"{args.centre}: it has no [notify] table, so alarms show only on the page")
-    body, failed = f"A test of pumpedge's alarms, at {format_time(time.time())}", False
-    for target in read_targets(urls_file):
-        sent = target.send("Test from pumpedge", body)
-        print(
-            f"{target.place}: {'sent' if sent else 'NOT sent; `apprise -vv -b test URL` says why'}"
-        )
-        failed |= not sent
-    return int(failed)
+    exit_code = 0
+    for target in targets_of(args.centre):
+        if target.send_test():
+            print(f"{target.place}: sent")
+        else:
+            print(f"{target.place}: NOT sent; `apprise -vv -b test URL` says why")
+            exit_code = 1
+    return exit_code

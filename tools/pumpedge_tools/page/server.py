@@ -3,76 +3,91 @@
 import ipaddress
 import logging
 import threading
-from contextlib import suppress
 from urllib.parse import urlsplit
 
-from flask import Flask, Response, abort, g, jsonify, request
+from flask import Flask, Response, abort, jsonify, request
+from flask.typing import ResponseReturnValue
 from waitress import create_server
 from werkzeug.exceptions import HTTPException, ServiceUnavailable
 
 from pumpedge.errors import UserError
 from pumpedge.text.addresses import Address
-from pumpedge_tools.page import api, views
-from pumpedge_tools.page.site import Site
+from pumpedge_tools.page.routes import api, downloads, pages
+from pumpedge_tools.page.site import Site, attach_site
 
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
-    "form-action 'none'",
+THREADS = 6
+MAX_BODY_BYTES = 1024  # No route takes a body.
+JSON_PATHS = ("/api/", "/data/")
+_SECURITY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
 }
 
 
 def _is_loopback(host: str | None) -> bool:
-    with suppress(ValueError):
+    try:
         return ipaddress.ip_address(host or "").is_loopback
-    return host == "localhost"
+    except ValueError:
+        return host == "localhost"
+
+
+def _refuse_other_hosts() -> None:
+    """Without this, a web site could point its own name at 127.0.0.1, and read the page."""
+    host = urlsplit(f"//{request.host}").hostname
+    if not _is_loopback(host):
+        abort(403, "This page answers only to a loopback address.")
+
+
+def _add_headers(response: Response) -> Response:
+    response.headers.update(_SECURITY_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+    return response
+
+
+def _answer_refusal(error: HTTPException) -> ResponseReturnValue:
+    """A route that gives JSON gives its errors as JSON too."""
+    if request.path.startswith(JSON_PATHS):
+        return jsonify(error=error.description), error.code or 500
+    return error
+
+
+def _answer_archive_failure(_error: UserError) -> ResponseReturnValue:
+    """The error's own message is not shown, since it may name a path or a host."""
+    message = "The archive cannot be read just now."
+    if request.path == "/healthz":
+        return Response(message + "\n", 503, mimetype="text/plain")
+    return _answer_refusal(ServiceUnavailable(message))
 
 
 def make_app(site: Site, *, loopback: bool) -> Flask:
+    """With `loopback`, the app answers only requests that are addressed to this machine."""
     app = Flask(__name__)
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    app.register_blueprint(views.routes(site))
-    app.register_blueprint(api.routes(site))
+    attach_site(app, site)
+    for routes in (pages, downloads, api):
+        app.register_blueprint(routes.blueprint)
 
-    @app.before_request
-    def check_host() -> None:
-        # Otherwise a web site could point its own name at 127.0.0.1, and read the page.
-        if loopback and not _is_loopback(urlsplit(f"//{request.host}").hostname):
-            abort(403, "This page answers only to a loopback address.")
-
-    @app.after_request
-    def add_headers(response: Response) -> Response:
-        response.headers.update(_HEADERS)
-        response.headers.setdefault("Cache-Control", "no-store")
-        return response
-
-    @app.teardown_appcontext
-    def close_database(_error: object) -> None:
-        if "database" in g:
-            g.pop("database").close()
-
-    @app.errorhandler(HTTPException)
-    def refused(error: HTTPException) -> tuple[Response, int] | HTTPException:
-        if request.path.startswith(("/api/", "/data/")):
-            return jsonify(error=error.description), error.code or 500
-        return error
-
-    @app.errorhandler(UserError)
-    def unavailable(_error: UserError) -> tuple[Response, int] | HTTPException:
-        words = "The archive cannot be read just now."
-        if request.path == "/healthz":
-            return Response(words + "\n", mimetype="text/plain"), 503
-        return refused(ServiceUnavailable(words))
-
+    if loopback:
+        app.before_request(_refuse_other_hosts)
+    app.after_request(_add_headers)
+    app.register_error_handler(HTTPException, _answer_refusal)
+    app.register_error_handler(UserError, _answer_archive_failure)
     return app
 
 
 def serve(address: Address, site: Site) -> None:
-    """In the background, until the process ends."""
+    """Serve the page in the background, until the process ends."""
     app = make_app(site, loopback=_is_loopback(address.host))
+    # waitress would warn whenever a request has to wait for a thread.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
-        server = create_server(app, listen=str(address), threads=6, max_request_body_size=1024)
-    except (OSError, ValueError) as error:
-        raise UserError(f"--http {address}: {getattr(error, 'strerror', None) or error}") from None
+        server = create_server(
+            app, listen=str(address), threads=THREADS, max_request_body_size=MAX_BODY_BYTES
+        )
+    except OSError as error:
+        raise UserError(f"--http {address}: {error.strerror or error}") from None
+    except ValueError as error:
+        raise UserError(f"--http {address}: {error}") from None
     threading.Thread(target=server.run, name="page", daemon=True).start()

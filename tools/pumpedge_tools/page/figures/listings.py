@@ -1,0 +1,51 @@
+"""Days and alarms as JSON. The pages and the API give both in the same form."""
+
+from pumpedge.history.daily import Day, date_at
+from pumpedge.text.times import format_time
+from pumpedge_tools.alarms.store import CENTRE, Alarm
+from pumpedge_tools.centre.reading.station_archive import StationArchive
+from pumpedge_tools.page.figures.scale import Scale, scale_of
+
+Json = dict[str, object]
+
+
+def days_between(archive: StationArchive, start: float, end: float) -> list[Day]:
+    """The days that a period touches. One that ends at midnight does not touch the next."""
+    first = date_at(start, archive.zone)
+    last = date_at(end - 0.001, archive.zone)
+    return archive.days(first, last, archive.zone)
+
+
+def _day_json(day: Day, scale: Scale) -> Json:
+    period = day.period
+    volume = None
+    mean_discharge = None
+    if period.covered_seconds:
+        volume = period.volume
+        mean_discharge = period.volume / period.covered_seconds
+    return {
+        "date": day.date.isoformat(),
+        "discharge": scale.flow(mean_discharge),
+        "volume": scale.volume(volume),
+        "undated_volume": scale.volume(period.undated_volume or None),
+        "coverage": round(period.coverage, 4),
+        "quality": period.quality,
+        "flags": period.all_flags,
+        "uom": scale.uom,
+    }
+
+
+def days_json(archive: StationArchive, start: float, end: float) -> list[Json]:
+    scale = scale_of(archive.uom)
+    return [_day_json(day, scale) for day in days_between(archive, start, end)]
+
+
+def alarm_json(alarm: Alarm) -> Json:
+    return {
+        "station": None if alarm.station == CENTRE else alarm.station,
+        "name": alarm.name,
+        "raised": format_time(alarm.raised),
+        "value": alarm.value,
+        "cleared": None if alarm.cleared is None else format_time(alarm.cleared),
+        "cleared_value": alarm.cleared_value,
+    }

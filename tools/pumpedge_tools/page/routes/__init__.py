@@ -1,0 +1,1 @@
+"""The addresses that are served: pages and downloads for people, and the API for other systems."""
