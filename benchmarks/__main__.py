@@ -25,9 +25,10 @@ from benchmarks import (
     links,
     peers,
 )
-from benchmarks.bench import WORK, Bench, Result
+from benchmarks.harness import WORK_FOLDER, Bench
+from benchmarks.results import ALIGNMENT, HEADINGS, Result, table_row
 from pumpedge.text.tables import aligned
-from pumpedge_sim.commands.options import tidy_up_on_signals
+from pumpedge_sim.processes import tidy_up_on_signals
 
 PARTS = {
     "peers": peers.measure,
@@ -43,44 +44,43 @@ PARTS = {
 }
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.{0 if value >= 1000 else 1 if value >= 10 else 2}f}"
-
-
-def _row(result: Result) -> list[str]:
-    ours = _figure(result.ours)
-    if result.theirs is None:
-        return [result.what, ours, result.unit, "", "", "", "", ""]
-    theirs = _figure(result.theirs)
-    target = f"≤ {result.most:g}" if result.most else f"≥ {result.least:g}" if result.least else ""
-    verdict = target and ("met" if result.met else "MISSED")
-    ratio = f"{result.ours / result.theirs:.2f}"
-    return [result.what, ours, result.unit, result.against, theirs, ratio, target, verdict]
-
-
-def main() -> int:
+def _chosen_parts() -> list[str]:
     parser = argparse.ArgumentParser(
         "scripts/benchmark", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    names = list(PARTS)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(names))
-    chosen = parser.parse_args().parts or names
-    if unknown := set(chosen) - set(names):
-        parser.error(f"there is no part {unknown.pop()}")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parts: list[str] = parser.parse_args().parts
+    for part in parts:
+        if part not in PARTS:
+            parser.error(f"there is no part {part}")
+    return parts or list(PARTS)
+
+
+def _measure(part: str, folder: Path) -> list[Result]:
+    print(f"measuring: {part}", file=sys.stderr)
+    results = []
+    with Bench(folder / part) as bench:
+        for result in PARTS[part](bench):
+            cells = [cell for cell in table_row(result) if cell]
+            print("  " + " ".join(cells), file=sys.stderr)
+            results.append(result)
+    return results
+
+
+def main() -> int:
+    parts = _chosen_parts()
     tidy_up_on_signals()
+
     results: list[Result] = []
-    WORK.mkdir(exist_ok=True)
+    WORK_FOLDER.mkdir(exist_ok=True)
     # Not in /tmp, which may be memory, where a sync costs nothing.
-    with tempfile.TemporaryDirectory(dir=WORK) as folder:
-        for name in chosen:
-            print(f"measuring: {name}", file=sys.stderr)
-            with Bench(Path(folder, name)) as bench:
-                for result in PARTS[name](bench):
-                    print("  " + " ".join(filter(None, _row(result))), file=sys.stderr)
-                    results.append(result)
+    with tempfile.TemporaryDirectory(dir=WORK_FOLDER) as folder:
+        for part in parts:
+            results += _measure(part, Path(folder))
+
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    headings = ["measure", "pumpedge", "", "against", "", "ratio", "target", ""]
-    print(aligned([headings, *map(_row, results)], "<><<>><<"))
+    rows = [table_row(result) for result in results]
+    print(aligned([HEADINGS, *rows], ALIGNMENT))
     return 0 if all(result.met for result in results) else 1
 
 

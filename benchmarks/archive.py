@@ -7,48 +7,59 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from benchmarks.bench import YEAR, Bench, Result, payloads
+from benchmarks.harness import Bench
+from benchmarks.results import Result
+from benchmarks.stations import MINUTES_A_YEAR, payloads
 from pumpedge_sim.processes import PUMPEDGE
-from pumpedge_tools.centre.archive import Archive
-from pumpedge_tools.centre.messages import check_record
-from pumpedge_tools.centre.refreshing import refresh_summaries
-from pumpedge_tools.centre.schema import open_archive
+from pumpedge_tools.centre.checks.records import check_record
+from pumpedge_tools.centre.ingest.writer import ArchiveWriter
+from pumpedge_tools.centre.store.opening import open_archive
+from pumpedge_tools.centre.summaries.refresh import refresh_all
 
-START = 1_420_070_400  # of 2015
+START_OF_2015 = 1_420_070_400
 ONE_DAY = ("--from", "2015-01-01", "--to", "2015-01-01")
+DAYS_A_DECADE = 3653
+RECORDS_A_BATCH = 5000
 
 
-def _fill(path: Path, count: int, step: int) -> Path:
-    rows = (check_record("S5A", text.encode()) for text in payloads(count, step, START))
+def _make_archive(path: Path, count: int, step_seconds: int) -> Path:
+    texts = payloads(count, step_seconds, START_OF_2015)
+    records = (check_record("S5A", text.encode()) for text in texts)
     with closing(open_archive(str(path), writable=True)) as database:
-        while batch := list(islice(rows, 5000)):
-            Archive(database).store(batch, [], 0)
-        while refresh_summaries(database, 60) is not None:
-            pass
+        while batch := list(islice(records, RECORDS_A_BATCH)):
+            ArchiveWriter(database).store(batch)
+        refresh_all(database)
     return path
 
 
-def _seconds(*arguments: str | Path, runs: int = 3) -> float:
-    """The best run, with the program's start."""
-    times = []
-    for _ in range(runs):
-        started = time.monotonic()
-        subprocess.run([*PUMPEDGE, *arguments], check=True, capture_output=True)
-        times.append(time.monotonic() - started)
-    return min(times)
+def _run(*arguments: str | Path) -> float:
+    """Run a command, and return its seconds, with the program's start."""
+    started = time.monotonic()
+    subprocess.run([*PUMPEDGE, *arguments], check=True, capture_output=True)
+    return time.monotonic() - started
+
+
+def _export_seconds(archive: Path, *options: str) -> float:
+    """The best of three runs."""
+    return min(_run("export", archive, "S5A", *options) for _ in range(3))
 
 
 def measure(bench: Bench) -> Iterator[Result]:
-    day = _seconds("export", _fill(bench.folder / "day", 1440, 60), "S5A", *ONE_DAY)
-    year = _fill(bench.folder / "year", YEAR, 60)
-    for state in ("rows", "packed"):
-        if state == "packed":
-            _seconds("pack", year, "--before", "2017-01-01", runs=1)
-        took = _seconds("export", year, "S5A", *ONE_DAY)
-        yield Result(f"export a day of a year, {state}", took, "s", "of a day", day, most=2)
-        size, allowed = year.stat().st_size / YEAR, 150 if state == "packed" else None
-        yield Result(f"a record, {state}", size, "B", "allowed" * bool(allowed), allowed, most=1)
+    day = _make_archive(bench.folder / "day", 1440, step_seconds=60)
+    baseline = _export_seconds(day, *ONE_DAY)
+
+    year = _make_archive(bench.folder / "year", MINUTES_A_YEAR, step_seconds=60)
+    seconds = _export_seconds(year, *ONE_DAY)
+    yield Result("export a day of a year, rows", seconds, "s", "of a day", baseline, most=2)
+    yield Result("a record, rows", year.stat().st_size / MINUTES_A_YEAR, "B")
+
+    _run("pack", year, "--before", "2017-01-01")
+    seconds = _export_seconds(year, *ONE_DAY)
+    yield Result("export a day of a year, packed", seconds, "s", "of a day", baseline, most=2)
+    packed_bytes = year.stat().st_size / MINUTES_A_YEAR
+    yield Result("a record, packed", packed_bytes, "B", "allowed", 150, most=1)
+
     # The days are read from their summaries, so one record in six hours serves.
-    decade = _fill(bench.folder / "decade", 4 * 3653, 6 * 3600)
-    took = _seconds("export", decade, "S5A", "--daily")
-    yield Result("export ten years of days", took, "s", "allowed", 1, most=1)
+    decade = _make_archive(bench.folder / "decade", 4 * DAYS_A_DECADE, step_seconds=6 * 3600)
+    seconds = _export_seconds(decade, "--daily")
+    yield Result("export ten years of days", seconds, "s", "allowed", 1, most=1)

@@ -8,94 +8,119 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from benchmarks.bench import Bench, Result, payloads
+from benchmarks.harness import Bench
+from benchmarks.results import Result
+from benchmarks.stations import payloads
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import PUMPEDGE, Process
-from pumpedge_tools.centre.collector import BATCH
-from pumpedge_tools.centre.schema import open_archive
+from pumpedge_tools.centre.ingest.session import BATCH_MESSAGES
+from pumpedge_tools.centre.store.opening import open_archive
 from tests.postgres import Postgres
 
-STATIONS, EACH = 500, 200
-MESSAGES = STATIONS * EACH
+STATIONS = 500
+RECORDS_A_STATION = 200
+MESSAGES = STATIONS * RECORDS_A_STATION
+
+
+class Setup(NamedTuple):
+    name: str
+    archive: str
+    collectors: int
+    least_ratio: float | None = None
 
 
 def _publish(bench: Bench) -> None:
     client = Client(CallbackAPIVersion.VERSION2)
     client.connect(*bench.broker.address)
-    for payload in payloads(EACH):
-        for name in map("P{}".format, range(STATIONS)):
-            last = client.publish(f"pumpedge/{name}/record", payload.replace("S5A", name), 1)
-        while not last.is_published():
+    stations = [f"P{number}" for number in range(STATIONS)]
+    for payload in payloads(RECORDS_A_STATION):
+        for station in stations:
+            topic = f"pumpedge/{station}/record"
+            last_message = client.publish(topic, payload.replace("S5A", station), qos=1)
+        while not last_message.is_published():
             client.loop()
     client.disconnect()
 
 
-def _bare(bench: Bench, wanted: int) -> float:
-    """Its rate, with the same protocol and window as the collector's."""
+def _receive_bare(bench: Bench, wanted: int) -> list[float]:
+    """Subscribe with the collector's protocol and window. Returns when each message came."""
     times: list[float] = []
-    subscribed: list[Any] = []
+    subscriptions: list[Any] = []
     client = Client(CallbackAPIVersion.VERSION2, "bare", protocol=MQTTProtocolVersion.MQTTv5)
     client.on_message = lambda *_: times.append(time.monotonic())
-    client.on_subscribe = lambda *details: subscribed.append(details)
+    client.on_subscribe = lambda *details: subscriptions.append(details)
+
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-    properties.SessionExpiryInterval, properties.ReceiveMaximum = 3600, BATCH
+    properties.SessionExpiryInterval = 3600
+    properties.ReceiveMaximum = BATCH_MESSAGES
     client.connect(*bench.broker.address, clean_start=False, properties=properties)
-    client.subscribe("pumpedge/+/record", 1)
-    while not subscribed or len(times) < wanted:
+    client.subscribe("pumpedge/+/record", qos=1)
+    while not subscriptions or len(times) < wanted:
         client.loop()
     client.disconnect()
-    return wanted and wanted / (times[-1] - times[0])
+    return times
 
 
-def _start(bench: Bench, archive: str, count: int) -> list[Process]:
-    """Each collector makes its session at the broker, and stops."""
-    options = ["--broker", str(bench.broker.address), "--archive", archive, "--session-days", "1"]
-    options += ["--group", "centre"] * (count > 1)
-    collectors = []
-    for i in range(count):
-        name = f"{Path(archive).name}-{i}"
-        collector = bench.run(name, [*PUMPEDGE, "collect", *options, "--client-id", name])
-        wait_for(lambda: "connected" in collector.output())  # noqa: B023
-        time.sleep(0.5)  # for its subscription
-        collector.stop()
-        collectors.append(collector)
-    return collectors
+def _subscribed_collector(bench: Bench, setup: Setup, number: int) -> Process:
+    """A collector that has made its session at the broker, and has been stopped."""
+    name = f"{Path(setup.archive).name}-{number}"
+    command = [*PUMPEDGE, "collect", "--broker", str(bench.broker.address)]
+    command += ["--archive", setup.archive, "--session-days", "1", "--client-id", name]
+    if setup.collectors > 1:
+        command += ["--group", "centre"]
+
+    collector = bench.run(name, command)
+    wait_for(lambda: "connected" in collector.output())
+    time.sleep(0.5)  # for its subscription
+    collector.stop()
+    return collector
 
 
-def _rate(archive: str, collectors: list[Process]) -> float:
+def _storing_rate(archive: str, collectors: list[Process]) -> float:
+    """Records a second, from the first connection until all are stored."""
     with closing(open_archive(archive, writable=False)) as database:
         for collector in collectors:
             collector.start()
-        wait_for(lambda: any(one.output().count("connected") > 1 for one in collectors))
-        started, reached = time.monotonic(), "SELECT sum(last) FROM streams"
-        wait_for(lambda: database.query(reached) == [(MESSAGES,)], "the last", 300)
-        wait_for(lambda: database.query("SELECT count(*) FROM records") == [(MESSAGES,)], "all")
-        rate = MESSAGES / (time.monotonic() - started)
+        wait_for(lambda: any(collector.output().count("connected") > 1 for collector in collectors))
+        started = time.monotonic()
+        # Counting the records is slow enough to hold up the collectors, so that comes last.
+        last_seqs = "SELECT sum(last) FROM streams"
+        wait_for(lambda: database.value(last_seqs) == MESSAGES, "the last records", 300)
+        wait_for(lambda: database.value("SELECT count(*) FROM records") == MESSAGES, "all records")
+        seconds = time.monotonic() - started
+
     for collector in collectors:
         collector.stop()
-    return rate
+    return MESSAGES / seconds
 
 
 def measure(bench: Bench) -> Iterator[Result]:
-    # Its user must be able to reach its folder, which must be on a disk.
-    postgres = Postgres(Path(bench.enter_context(TemporaryDirectory(dir="/var/tmp"))), synced=True)
-    bench.start(postgres)
-    places = {
-        "SQLite": (str(bench.folder / "archive.db"), 1),
-        "PostgreSQL": (postgres.new_database(), 1),
-        "PostgreSQL, two collectors": (postgres.new_database(), 2),
-    }
-    collectors = {name: _start(bench, *place) for name, place in places.items()}
-    _bare(bench, 0)
+    # PostgreSQL's user must be able to reach its folder, which must be on a disk.
+    folder = Path(bench.enter_context(TemporaryDirectory(dir="/var/tmp")))
+    postgres = bench.start(Postgres(folder, synced=True))
+    setups = [
+        Setup("SQLite", str(bench.folder / "archive.db"), collectors=1, least_ratio=0.5),
+        Setup("PostgreSQL", postgres.new_database(), collectors=1),
+        Setup("PostgreSQL, two collectors", postgres.new_database(), collectors=2),
+    ]
+
+    collectors = {}
+    for setup in setups:
+        numbers = range(setup.collectors)
+        collectors[setup] = [_subscribed_collector(bench, setup, number) for number in numbers]
+    _receive_bare(bench, wanted=0)  # This makes its session.
     _publish(bench)
-    bare = _bare(bench, MESSAGES)
-    for name, (archive, _) in places.items():
-        rate, least = _rate(archive, collectors[name]), 0.5 if name == "SQLite" else None
-        yield Result(f"collect, 500 stations, {name}", rate, "/s", "bare paho", bare, least=least)
+
+    times = _receive_bare(bench, wanted=MESSAGES)
+    bare_rate = MESSAGES / (times[-1] - times[0])
+    for setup in setups:
+        rate = _storing_rate(setup.archive, collectors[setup])
+        what = f"collect, 500 stations, {setup.name}"
+        yield Result(what, rate, "/s", "bare paho", bare_rate, least=setup.least_ratio)

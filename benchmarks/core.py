@@ -5,9 +5,11 @@ import os
 import subprocess
 from collections.abc import Iterator
 
-from benchmarks.bench import ROOT, Bench, Result
-from pumpedge.station import load
+from benchmarks.harness import ROOT, Bench
+from benchmarks.results import Result
+from pumpedge.station.files import load
 
+# It prints the microseconds of a cycle, and the bytes of heap in use.
 _SCRIPT = """
 import gc, json, time
 gc.collect()
@@ -27,7 +29,7 @@ gc.collect()
 print(spent / 30000, gc.mem_alloc() - empty)
 """
 _READINGS = {
-    "S5A": [9.57, 15.17, *[700] * 6],
+    "S5A": [9.57, 15.17, 700, 700, 700, 700, 700, 700],
     "bitter_point": [228.7, 17.18, 0, 74.9, 0, 0, 0, 7.58],
 }
 
@@ -38,6 +40,6 @@ def measure(bench: Bench) -> Iterator[Result]:
         command = ["micropython", "-X", "heapsize=128k", "-c", _SCRIPT % readings]
         environment = os.environ | {"MICROPYPATH": str(ROOT / "edge")}
         output = subprocess.check_output(command, cwd=bench.folder, env=environment)
-        microseconds, heap = map(float, output.split())
+        microseconds, heap_bytes = map(float, output.split())
         yield Result(f"core on MicroPython, {name}: cycle", microseconds, "µs")
-        yield Result(f"core on MicroPython, {name}: heap", heap / 1024, "KiB")
+        yield Result(f"core on MicroPython, {name}: heap", heap_bytes / 1024, "KiB")

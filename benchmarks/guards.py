@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from benchmarks.bench import ROOT, Bench, Result
+from benchmarks.harness import ROOT, Bench
+from benchmarks.results import Result
 from pumpedge_sim.processes import PUMPEDGE
 
 SOURCES = ("edge", "tools", "firmware_sim")

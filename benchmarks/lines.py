@@ -11,7 +11,9 @@ from statistics import median
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
-from benchmarks.bench import Bench, Result, station
+from benchmarks.harness import Bench
+from benchmarks.results import Result
+from benchmarks.stations import station_document as station
 from pumpedge.bus.inputs import Inputs
 from pumpedge.bus.links import character_seconds, frame_gap_seconds
 from pumpedge.bus.listener import Listener

@@ -5,88 +5,134 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
+from typing import NamedTuple
 
-from benchmarks.bench import Bench, Result, pumping, station
-from pumpedge.agent.health import read_health
+from benchmarks.backlog import backlog_of
+from benchmarks.harness import Bench
+from benchmarks.results import Result
+from benchmarks.stations import pumping, station_document
 from pumpedge.core import Station
-from pumpedge.journal import Journal
+from pumpedge.core.inputs import SPEED, input_name
+from pumpedge.journal.journal import Journal
 from pumpedge.journal.store import Store
 from pumpedge.text.times import format_time, parse_time
 from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.plant.values import PlantValues
 from pumpedge_sim.rig import Rig
-from pumpedge_sim.subscriber import Subscriber
+from pumpedge_sim.subscriber import Message, Subscriber
 
-# The name, units, bytes a second, round trip and records of backlog.
+
+class SlowLink(NamedTuple):
+    name: str
+    prefix: str  # of its topics
+    units: int
+    bytes_per_second: float
+    round_trip_seconds: float
+    backlog: int  # records
+    is_narrow: bool = True  # Otherwise the round trip limits the backlog, and not the width.
+
+
 LINKS = (
-    ("1.5 s round trip", 6, 1e6, 1.5, 1000),
-    ("9.6 kbit/s, six units", 6, 1200, 0.3, 60),
-    ("20 kbit/s, 32 units", 32, 2500, 0.3, 40),
+    SlowLink("1.5 s round trip", "link0", 6, 1e6, 1.5, backlog=1000, is_narrow=False),
+    SlowLink("9.6 kbit/s, six units", "link1", 6, 1200, 0.3, backlog=60),
+    SlowLink("20 kbit/s, 32 units", "link2", 32, 2500, 0.3, backlog=40),
 )
-STEP_SECONDS = 25  # between changes of speed, each of which makes a record
+SPEED_CHANGE_SECONDS = 25  # Each change of speed makes a record.
 
 
-def _rig(bench: Bench, units: int, prefix: str, backlog: int) -> Rig:
-    document = station(one_device=True, every_poll=False, tcp=True)
-    ids = document["rating"][0]["units"] = [str(i + 1) for i in range(units)]
-    document["unit"] = [{"id": i, "speed": {"device": 1, "address": 1 + int(i)}} for i in ids]
-    document["sparkplug"] = {"group": prefix}
-    rig = bench.rig(prefix, document)
-    rig.devices.plant = lambda seconds: (
-        pumping(0) | {f"speed_{i}": 700 - 20 * (seconds // STEP_SECONDS % 2) for i in ids}
-    )
-    core = Station(rig.settings, max_gap=60)
+def _changing_speeds(unit_ids: list[str], seconds: float) -> PlantValues:
+    changes = seconds // SPEED_CHANGE_SECONDS
+    speed = 680 if changes % 2 else 700
+    return pumping(0) | {input_name(SPEED, unit_id): speed for unit_id in unit_ids}
+
+
+def _write_backlog(rig: Rig, link: SlowLink) -> None:
+    """A record a minute up to the present, which neither uplink has sent."""
+    station = Station(rig.settings, max_gap=60)
+    speeds = [700] * link.units
     with closing(Journal(rig.gateway.journal, "S5A", 128)) as journal:
         journal.note({"sparkplug_sent": 0})
-        for i in range(backlog):
-            core.step([9.5 + i / 1e3, 15.2, *[700] * units], 60, time.time())
-            journal.append(core.record(), format_time(time.time() - 60 * (backlog - i)))
+        for minute in range(link.backlog):
+            station.step([9.5 + minute / 1000, 15.2, *speeds], 60, time.time())
+            made_at = time.time() - 60 * (link.backlog - minute)
+            journal.append(station.record(), format_time(made_at))
+
+
+def _rig(bench: Bench, link: SlowLink) -> Rig:
+    unit_ids = [str(number) for number in range(1, link.units + 1)]
+    document = station_document(one_device=True, every_poll=False, tcp=True)
+    document["rating"][0]["units"] = unit_ids
+    document["unit"] = [
+        {"id": unit_id, "speed": {"device": 1, "address": address}}
+        for address, unit_id in enumerate(unit_ids, 2)
+    ]
+    document["sparkplug"] = {"group": link.prefix}
+
+    rig = bench.rig(link.prefix, document)
+    rig.devices.plant = partial(_changing_speeds, unit_ids)
+    _write_backlog(rig, link)
     return rig
 
 
-def _one(bench: Bench, number: int) -> list[Result]:
-    name, units, rate, round_trip, backlog = LINKS[number]
-    rig = _rig(bench, units, prefix := f"link{number}", backlog)
-    link = rig.telemetry
-    assert link
-    link.bytes_per_second, link.round_trip = rate, round_trip
-    heard = Subscriber(bench.broker.address, f"{prefix}/#")
+def _sparkplug_sent(rig: Rig) -> int:
+    with closing(Store(rig.gateway.journal, writable=False)) as store:
+        return store.notes().get("sparkplug_sent", 0)
+
+
+def _size(messages: list[Message]) -> int:
+    return sum(len(message.topic) + len(message.payload) for message in messages)
+
+
+def _backlog_result(link: SlowLink, records: list[Message]) -> Result:
+    what = f"{link.name}: records"
+    seconds = records[-1].at - records[0].at
+    if not link.is_narrow:
+        return Result(what, len(records) / seconds, "/s")
+    rate = _size(records[1:]) / seconds
+    return Result(what, rate, "B/s", "the link", link.bytes_per_second, least=0.7)
+
+
+def _worst_lateness(link: SlowLink, discharges: list[Message]) -> float:
+    """The longest that a `discharge` message took, beyond the link's own time for one set."""
+    set_size = link.units + 1  # one for each unit, and the station's
+    link_seconds = _size(discharges[:set_size]) / link.bytes_per_second
+    link_seconds += link.round_trip_seconds / 2
+
+    delays = []
+    for message in discharges[set_size:]:  # The first set is made before there is a connection.
+        made_at = parse_time(json.loads(message.payload)["time"])
+        delays.append(message.at - made_at)
+    return max(delays) - link_seconds
+
+
+def _measure_link(bench: Bench, link: SlowLink) -> list[Result]:
+    rig = _rig(bench, link)
+    relay = rig.telemetry
+    assert relay
+    relay.bytes_per_second = link.bytes_per_second
+    relay.round_trip = link.round_trip_seconds
+    heard = Subscriber(bench.broker.address, f"{link.prefix}/#")
     heard.start()
     bench.callback(heard.stop)
+
     rig.gateway.start()
-
-    def history_sent() -> bool:
-        with closing(Store(rig.gateway.journal, writable=False)) as store:
-            return store.notes().get("sparkplug_sent", 0) >= backlog
-
     wait_for(lambda: heard.records)
-    wait_for(
-        lambda: (health := read_health(rig.gateway.journal)) and not health["backlog"], "", 600
-    )
-    records = [m for m in heard.messages if m.topic.endswith("/record")]
-    used = sum(len(m.topic) + len(m.payload) for m in records[1:]) / (
-        records[-1].at - records[0].at
-    )
-    wait_for(history_sent, "Sparkplug's history", 900)
+    wait_for(lambda: backlog_of(rig) == 0, "the JSON backlog", 600)
+    records = [message for message in heard.messages if message.topic.endswith("/record")]
+    wait_for(lambda: _sparkplug_sent(rig) >= link.backlog, "Sparkplug's history", 900)
     rig.gateway.stop()
-    present = [m for m in heard.messages if m.topic.endswith("discharge")]
-    needed = (
-        sum(len(m.topic) + len(m.payload) for m in present[: units + 1]) / rate + round_trip / 2
-    )
-    # The first is made before there is a connection.
-    late = max(m.at - parse_time(json.loads(m.payload)["time"]) for m in present[units + 1 :])
-    results = [
-        Result(f"{name}: connections", link.connections, "", "one an uplink", 2, most=1),
-        Result(f"{name}: the present is behind by", late - needed, "s", "allowed", 5, most=1),
-    ]
-    if rate < 1e6:
-        return [*results, Result(f"{name}: records", used, "B/s", "the link", rate, least=0.7)]
+
+    discharges = [message for message in heard.messages if message.topic.endswith("/discharge")]
+    lateness = _worst_lateness(link, discharges)
     return [
-        *results,
-        Result(f"{name}: records", len(records) / (records[-1].at - records[0].at), "/s"),
+        Result(f"{link.name}: connections", relay.connections, "", "one an uplink", 2, most=1),
+        Result(f"{link.name}: the present is behind by", lateness, "s", "allowed", 5, most=1),
+        _backlog_result(link, records),
     ]
 
 
 def measure(bench: Bench) -> Iterator[Result]:
     with ThreadPoolExecutor() as pool:
-        for results in pool.map(lambda number: _one(bench, number), range(len(LINKS))):
+        for results in pool.map(partial(_measure_link, bench), LINKS):
             yield from results

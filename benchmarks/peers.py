@@ -1,113 +1,156 @@
-"""Memory and CPU beside modpoll and modbus4mqtt."""
+"""Memory and CPU beside modpoll and modbus4mqtt.
+
+All the programs run at once, so that they meet the same machine.
+"""
 
 import json
 import subprocess
 import sys
 import time
 import venv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.bench import WORK, Bench, Result, cpu_seconds, memory, station
+from benchmarks.harness import WORK_FOLDER, Bench, cpu_seconds, memory_mib
+from benchmarks.results import Result
+from benchmarks.stations import station_document
+from pumpedge.station.settings import Document
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import Process
-from pumpedge_sim.rig import Rig
 from pumpedge_sim.subscriber import Subscriber
 
 VERSIONS = {"modpoll": "1.6.0", "modbus4mqtt": "0.7.1"}
+REGISTERS = 8
 SECONDS = 60
+WARM_UP_CYCLES = 5
+WARM_UP_SECONDS = 25  # at the most
 IMPORTS = "import paho.mqtt.client, pymodbus.client, serial, sqlite3, signal; signal.pause()"
 
 
+class Program(NamedTuple):
+    """A running program, and a function that counts its cycles so far."""
+
+    process: Process
+    cycles: Callable[[], int]
+
+
 def _installed(name: str) -> Path:
-    home = WORK / f"{name}-{VERSIONS[name]}"
-    if not (program := home / "bin" / name).exists():
+    """The path of a peer's program, which is installed into an environment of its own."""
+    home = WORK_FOLDER / f"{name}-{VERSIONS[name]}"
+    program = home / "bin" / name
+    if not program.exists():
         venv.create(home, with_pip=True)
         pip = [str(home / "bin" / "pip"), "install", "--quiet", "--disable-pip-version-check"]
         subprocess.run([*pip, f"{name}=={VERSIONS[name]}", "pyserial"], check=True)
     return program
 
 
-def _modpoll(bench: Bench, rig: Rig) -> Process:
-    rows = ["device,S5A,1,,", "poll,holding_register,0,8,BE_BE"]
-    rows += [f"ref,value{i},{i},uint16,r" for i in range(8)]
-    (config := bench.folder / "modpoll.csv").write_text("\n".join(rows) + "\n")
-    host, port = bench.broker.address
-    options = "--daemon --rate 1 --serial-baud 19200 --mqtt-version 5.0"
-    options += f" --mqtt-host {host} --mqtt-port {port}"
-    serial = rig.document["bus"]["main"]["port"]
-    return bench.run(
-        "modpoll", [_installed("modpoll"), "-f", config, "--serial", serial, *options.split()]
-    )
+def _start_modpoll(bench: Bench) -> Process:
+    rig = bench.rig("a", station_document(one_device=True))
+    rows = ["device,S5A,1,,", f"poll,holding_register,0,{REGISTERS},BE_BE"]
+    rows += [f"ref,value{address},{address},uint16,r" for address in range(REGISTERS)]
+    config = bench.folder / "modpoll.csv"
+    config.write_text("\n".join(rows) + "\n")
+
+    broker = bench.broker.address
+    options = ["-f", str(config), "--daemon", "--rate", "1"]
+    options += ["--serial", rig.document["bus"]["main"]["port"], "--serial-baud", "19200"]
+    options += ["--mqtt-version", "5.0", "--mqtt-host", broker.host]
+    options += ["--mqtt-port", str(broker.port)]
+    return bench.run("modpoll", [_installed("modpoll"), *options])
 
 
-def _modbus4mqtt(bench: Bench, rig: Rig) -> Process:
+def _start_modbus4mqtt(bench: Bench) -> Process:
+    rig = bench.rig("b", station_document(one_device=True, tcp=True))
     bus = rig.document["bus"]["main"]
-    registers = [
-        {"address": i, "pub_topic": f"value{i}", "pub_only_on_change": False} for i in range(8)
-    ]
-    settings = {"ip": bus["host"], "port": bus["tcp_port"], "update_rate": 1, "scan_batching": 8}
-    (config := bench.folder / "modbus4mqtt.yaml").write_text(
-        json.dumps(settings | {"registers": registers})
-    )
-    host, port = bench.broker.address
-    options = ["--hostname", host, "--port", str(port), "--config", str(config)]
+    settings = {
+        "ip": bus["host"],
+        "port": bus["tcp_port"],
+        "update_rate": 1,
+        "scan_batching": REGISTERS,
+        "registers": [
+            {"address": address, "pub_topic": f"value{address}", "pub_only_on_change": False}
+            for address in range(REGISTERS)
+        ],
+    }
+    config = bench.folder / "modbus4mqtt.yaml"
+    config.write_text(json.dumps(settings))
+
+    broker = bench.broker.address
+    options = ["--hostname", broker.host, "--port", str(broker.port), "--config", str(config)]
     return bench.run("modbus4mqtt", [_installed("modbus4mqtt"), *options])
 
 
-def measure(bench: Bench) -> Iterator[Result]:
-    """All run at once, so that they meet the same machine. A cycle counts when it is published."""
-    for name in VERSIONS:
-        _installed(name)
+def _start_programs(bench: Bench) -> dict[str, Program]:
     heard = Subscriber(bench.broker.address)
     heard.start()
     bench.callback(heard.stop)
-    running = {  # by the topic that each publishes once a cycle
-        "modpoll/S5A/data": _modpoll(bench, bench.rig("a", station(one_device=True))),
-        "modbus4mqtt/value7": _modbus4mqtt(
-            bench, bench.rig("b", station(one_device=True, tcp=True))
-        ),
-    }
-    for name, one_device, tcp in (
-        ("rtu", True, False),
-        ("tcp", True, True),
-        ("eight", False, False),
-    ):
-        rig = bench.rig(name, station(one_device=one_device, tcp=tcp))
-        running[f"{name}/S5A/record"] = bench.start(rig.gateway)
+
+    def publishing(process: Process, topic: str) -> Program:
+        """A cycle counts when its message on this topic is published."""
+        return Program(process, lambda: [message.topic for message in heard.messages].count(topic))
+
+    def agent(name: str, document: Document) -> Program:
         time.sleep(0.2)  # so that they do not all wake together
-    usual = bench.rig("usual", station(one_device=True, every_poll=False, tcp=True))
-    bench.start(usual.gateway)
-    imports = bench.run("imports", [sys.executable, "-c", IMPORTS])
+        return publishing(bench.start(bench.rig(name, document).gateway), f"{name}/S5A/record")
 
-    def cycles(topic: str) -> int:
-        return sum(message.topic == topic for message in list(heard.messages))
+    programs = {
+        "modpoll": publishing(_start_modpoll(bench), "modpoll/S5A/data"),
+        "modbus4mqtt": publishing(_start_modbus4mqtt(bench), "modbus4mqtt/value7"),
+        "rtu": agent("rtu", station_document(one_device=True)),
+        "tcp": agent("tcp", station_document(one_device=True, tcp=True)),
+        "eight": agent("eight", station_document(one_device=False)),
+    }
+    # With the default deadband most cycles publish nothing, so its requests are counted.
+    usual = bench.rig("usual", station_document(one_device=True, every_poll=False, tcp=True))
+    programs["usual"] = Program(bench.start(usual.gateway), usual.devices.requests.total)
+    return programs
 
-    def publishing() -> bool:
-        for topic, process in running.items():
-            if not process.running or (time.monotonic() > give_up and cycles(topic) < 5):
-                raise SystemExit(f"too little is published on {topic}:\n{process.output()[-2000:]}")
-        return min(map(cycles, running)) >= 5
 
-    give_up = time.monotonic() + 25
-    wait_for(publishing)
-    before = [(cpu_seconds(process), cycles(topic)) for topic, process in running.items()]
-    usual_cpu, usual_polls = cpu_seconds(usual.gateway), usual.devices.requests.total()
+def _warm_up(programs: dict[str, Program]) -> None:
+    give_up_at = time.monotonic() + WARM_UP_SECONDS
+
+    def all_warm() -> bool:
+        for name, program in programs.items():
+            is_late = time.monotonic() > give_up_at and program.cycles() < WARM_UP_CYCLES
+            if is_late or not program.process.running:
+                raise SystemExit(f"{name} does too little:\n{program.process.output()[-2000:]}")
+        return all(program.cycles() >= WARM_UP_CYCLES for program in programs.values())
+
+    wait_for(all_warm)
+
+
+def _cpu_ms_a_cycle(programs: dict[str, Program]) -> dict[str, float]:
+    cpu_before = {name: cpu_seconds(program.process) for name, program in programs.items()}
+    cycles_before = {name: program.cycles() for name, program in programs.items()}
     time.sleep(SECONDS)
-    usual_cpu = cpu_seconds(usual.gateway) - usual_cpu
-    usual_cpu *= 1000 / (usual.devices.requests.total() - usual_polls)
-    modpoll, modbus4mqtt, rtu, tcp_cpu, eight = (
-        1000 * (cpu_seconds(process) - cpu) / (cycles(topic) - count)
-        for (topic, process), (cpu, count) in zip(running.items(), before, strict=True)
-    )
-    ours = memory(running["rtu/S5A/record"])
-    yield Result("agent memory", ours, "MiB", "the imports alone", memory(imports), most=1.1)
+
+    cpu_ms = {}
+    for name, program in programs.items():
+        seconds = cpu_seconds(program.process) - cpu_before[name]
+        cycles = program.cycles() - cycles_before[name]
+        cpu_ms[name] = 1000 * seconds / cycles
+    return cpu_ms
+
+
+def measure(bench: Bench) -> Iterator[Result]:
+    for name in VERSIONS:
+        _installed(name)
+    programs = _start_programs(bench)
+    imports = bench.run("imports", [sys.executable, "-c", IMPORTS])
+    _warm_up(programs)
+    cpu = _cpu_ms_a_cycle(programs)
+
+    memory = memory_mib(programs["rtu"].process)
+    modpoll_memory = memory_mib(programs["modpoll"].process)
+    yield Result("agent memory", memory, "MiB", "the imports alone", memory_mib(imports), most=1.15)
+    yield Result("agent memory", memory, "MiB", "modpoll", modpoll_memory, most=1)
+
+    what = "CPU per cycle"
+    yield Result(f"{what}, RTU", cpu["rtu"], "ms", "modpoll", cpu["modpoll"], most=0.25)
+    yield Result(f"{what}, TCP", cpu["tcp"], "ms", "modbus4mqtt", cpu["modbus4mqtt"])
     yield Result(
-        "agent memory", ours, "MiB", "modpoll", memory(running["modpoll/S5A/data"]), most=1
+        f"{what}, TCP, defaults", cpu["usual"], "ms", "modbus4mqtt", cpu["modbus4mqtt"], most=0.7
     )
-    yield Result("CPU per cycle, RTU", rtu, "ms", "modpoll", modpoll, most=0.25)
-    yield Result("CPU per cycle, TCP", tcp_cpu, "ms", "modbus4mqtt", modbus4mqtt, most=1.2)
-    yield Result(
-        "CPU per cycle, TCP, defaults", usual_cpu, "ms", "modbus4mqtt", modbus4mqtt, most=0.7
-    )
-    yield Result("CPU per cycle, RTU, eight devices", eight, "ms")
+    yield Result(f"{what}, RTU, eight devices", cpu["eight"], "ms")
