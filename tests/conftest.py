@@ -14,7 +14,15 @@ from pumpedge_sim.rig import Rig
 from pumpedge_sim.subscriber import Subscriber
 
 pytest.register_assert_rewrite("support")
-from support import quick, run, steady  # noqa: E402
+from support import ROOT, quick, run, steady  # noqa: E402
+
+LIBRARY_TESTS = (
+    "bus",
+    "uplinks",
+    "centre/test_collect.py",
+    "system/test_end_to_end.py",
+    "system/test_libraries.py",
+)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -29,11 +37,24 @@ def pytest_addoption(parser):
         help="two real serial ports wired together, for the tests marked hil",
     )
     parser.addoption("--rabbitmq", action="store_true", help="also test against RabbitMQ")
+    parser.addoption(
+        "--oldest-libraries",
+        action="store_true",
+        help="run only the tests that bear on paho and pymodbus; scripts/test supplies the oldest",
+    )
+
+
+def bears_on_the_libraries(item):
+    if item.get_closest_marker("newest_libraries"):
+        return False
+    return any(item.path.is_relative_to(ROOT / "tests" / path) for path in LIBRARY_TESTS)
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--rabbitmq"):
         items[:] = [item for item in items if not item.get_closest_marker("rabbitmq")]
+    if config.getoption("--oldest-libraries"):
+        items[:] = [item for item in items if bears_on_the_libraries(item)]
 
 
 @pytest.fixture
@@ -69,7 +90,8 @@ def chromium():
 @pytest.fixture
 def browser(chromium):
     """A page. A script error, or a request to anywhere but loopback, fails the test."""
-    page, faults = chromium.new_page(), []
+    page = chromium.new_page()
+    faults = []
 
     def guard(route):
         if route.request.url.startswith(("file:", "http://127.0.0.1:")):
@@ -112,7 +134,9 @@ def heard(subscribe):
 @pytest.fixture
 def make_rig(request, tmp_path, cleanup):
     """A simulated station. Its agent is not yet started."""
-    ports = request.node.get_closest_marker("hil") and request.config.getoption("--serial-ports")
+    ports = None
+    if request.node.get_closest_marker("hil"):
+        ports = request.config.getoption("--serial-ports")
     numbers = itertools.count()
 
     def make(document=None, broker=None, plant=steady, **options):
