@@ -48,7 +48,9 @@ def test_the_messages_keep_to_the_contract(rig, heard, subscribe):
     assert re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", record["time"])
     assert re.fullmatch("[0-9a-f]{8}", record["stream"])
     assert record.items() >= {"v": 1, "station": "S5A", "headwater": HW, "tailwater": TW}.items()
-    assert (record["head"], record["flags"], record["config"]) == (5.6, [], rig.settings["config"])
+    assert record["head"] == 5.6
+    assert record["flags"] == []
+    assert record["config"] == rig.settings["config"]
     assert record["uom"] == {"length": "ft", "flow": "cfs", "volume": "acre-ft"}
     assert record["units"]["6"]["speed"] == RPM
 
@@ -113,7 +115,8 @@ def test_stopping_records_the_last_totals_and_a_restart_carries_on(make_rig, bro
     assert last["volume"] > 0
     rig.gateway.start()
     first = wait_for(lambda: next((r for r in heard.records if r["seq"] > last["seq"]), None))
-    assert (first["stream"], first["volume"]) == (last["stream"], last["volume"])
+    assert first["stream"] == last["stream"]
+    assert first["volume"] == last["volume"]
     assert first["uncovered_seconds"] > last["uncovered_seconds"]
 
 

@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 
-from pumpedge.station import load
+from pumpedge.station.files import load
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import PUMPEDGE, Mosquitto, Process
 from support import ROOT, Q, csv_rows, pumpedge, quick

@@ -5,9 +5,9 @@ from support import ROOT
 
 SLIPS = {
     "edge/pumpedge/core/units.py": "no_flow_speed",
-    "edge/pumpedge/bus/links.py": "baud",
+    "edge/pumpedge/bus/polling/timing.py": "baud",
     "edge/pumpedge/uplinks/sparkplug/metrics.py": "volume",
-    "tools/pumpedge_tools/centre/chaser.py": "online",
+    "tools/pumpedge_tools/centre/ingest/resend_scheduler.py": "online",
     "tools/pumpedge_tools/workbench/suspects.py": "design_speed",
 }
 

@@ -1,0 +1,47 @@
+"""The commands' help, and the links and file names in the docs."""
+
+import importlib
+import re
+
+import pytest
+
+from pumpedge.cli import COMMANDS
+from support import ROOT, pumpedge
+
+README = ROOT / "README.md"
+PAGES = sorted(ROOT.glob("docs/*.md"))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_commands_help_has_an_example(name):
+    text = importlib.import_module(COMMANDS[name].module).__doc__
+    assert re.search(rf"Examples?:\n  pumpedge {name}\b", text)
+    assert text.strip() in pumpedge(name, "--help").stdout
+
+
+def test_the_readme_lists_every_page():
+    unlisted = [page.name for page in PAGES if f"(docs/{page.name})" not in README.read_text()]
+    assert unlisted == []
+
+
+def anchors_in(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
+def test_no_link_is_broken(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            assert anchor in anchors_in(linked)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_module_that_a_page_names_exists(page):
+    """A page may leave out the start of a path."""
+    folders = ("edge", "tools", "firmware_sim", "benchmarks", "packaging", "tests")
+    paths = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    for named in re.findall(r"`([\w/]+/\w+\.py)`", page.read_text()):
+        assert any(path.endswith("/" + named) for path in paths), named
