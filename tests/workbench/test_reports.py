@@ -1,5 +1,6 @@
 """The pages that `--report` writes, as a browser shows them."""
 
+import base64
 import hashlib
 
 import pytest
@@ -81,3 +82,12 @@ def test_a_force_mains_report_marks_the_events(report):
     widths = picture_widths(page)
     assert len(widths) == 3
     assert min(widths) > 500
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_unit_id_in_any_script_is_legible_in_a_plot(report, write):
+    station = write((CASES / "station.toml").read_text().replace('"1"', '"泵1"'), "station.toml")
+    page = report("verify", station, write("head,speed,q\n5,700,840\n7,700,800\n"))
+
+    _, _, encoded = page.locator("img").first.get_attribute("src").partition(",")
+    assert ">T1, unit 泵1</text>" in base64.b64decode(encoded).decode()

@@ -1,11 +1,13 @@
 """The look that all plots share, and the making of a picture with matplotlib."""
 
 import io
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from pumpedge_tools.reports.document import Picture
 
@@ -33,11 +35,27 @@ _STYLE: Any = {
 
 
 def draw_picture(description: str, draw: Callable[[Figure], None], height_inches: float) -> Picture:
-    """Hand `draw` an empty figure as wide as the page, and return what it drew."""
+    """Hand `draw` an empty figure as wide as the page, and return what it drew.
+
+    The description must name any unit that the picture names, since that decides its lettering.
+    """
     svg = io.BytesIO()
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        if not _is_in_font(description):
+            # matplotlib would draw an empty box for each letter that it lacks, and warn of it. So
+            # the text is left as text, for the browser to set in a font that has them.
+            matplotlib.rcParams["svg.fonttype"] = "none"
+            warnings.simplefilter("ignore", UserWarning)
+
         size = (_WIDTH_INCHES, height_inches)
         figure = Figure(size, dpi=_BITMAP_DOTS_PER_INCH, layout="constrained")
         draw(figure)
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return Picture(description, svg.getvalue())
+
+
+def _is_in_font(text: str) -> bool:
+    """Return whether matplotlib's font has every character of a text."""
+    font = get_font(findfont(FontProperties()))
+    known_codes = font.get_charmap()
+    return all(ord(character) in known_codes for character in text)
