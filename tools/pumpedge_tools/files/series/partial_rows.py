@@ -4,7 +4,6 @@ Such a row may be a mean over an interval in which the unit ran for only part of
 looks like a slow pump, and must not be used as a gauging.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from pumpedge_tools.files.options import RowKind
@@ -21,75 +20,95 @@ _EDGE_RATIO = 10
 # Speed and flow have shrunk alike if the ratio of their shares is this close to 1.
 _ALIKE_TOLERANCE = 0.15
 
+# A meter is known by the id of its unit. The station's meter belongs to no unit, so it has None.
+MeterUnit = str | None
 
-class UnitRow(NamedTuple):
-    """One row of a log, as far as it concerns one unit and the meter that its water passes."""
 
+class MeteredRow(NamedTuple):
+    """One row of a log with flow meters, in the station's units. NaN is unknown."""
+
+    line: int
     time: float  # seconds since 1970
-    speed: float
-    metered_flow: float
-    shares_meter: bool  # Another unit on the same meter is turning, or may be.
+    head: float
+    is_doubted: bool
+    speeds: dict[str, float]  # of every unit
+    flows: dict[MeterUnit, float]
 
 
-def is_partial_row(
-    row: UnitRow,
-    before: Sequence[UnitRow],
-    after: Sequence[UnitRow],
-    no_flow_speed: float,
-    row_kind: RowKind | None,
-) -> bool:
-    """Return whether the unit may have started or stopped within this row's interval.
+class RowInContext:
+    """A row of a metered log, with up to two rows `before` and `after` it, the nearest first.
 
-    `before` and `after` each have up to two rows, the nearest first. `row_kind` is what the user
-    has said that the log holds. Where that is None, rows that are far apart are taken for means,
-    and a row of a finer log is partial only if its own figures show it.
+    `row_kind` is what the user has said that the log's rows are. Where that is None, rows that are
+    far apart are taken for means, and a row of a finer log is partial only if its figures show it.
     """
-    neighbours = [*before[:1], *after[:1]]
-    if row_kind == "instants" or not neighbours:
-        return False
 
-    seconds_to_nearest = min(abs(neighbour.time - row.time) for neighbour in neighbours)
-    if row_kind is None and seconds_to_nearest < SHORTEST_MEAN_SECONDS:
-        return _is_scaled_down(row, neighbours)
+    def __init__(
+        self,
+        row: MeteredRow,
+        before: list[MeteredRow],
+        after: list[MeteredRow],
+        row_kind: RowKind | None,
+    ) -> None:
+        self.row = row
+        self._sides = [side for side in (before, after) if side]
+        self._neighbours = [side[0] for side in self._sides]
+        self._is_instant = row_kind == "instants"
 
-    if row.speed <= no_flow_speed:
-        return _is_brief_run(row.speed, neighbours, no_flow_speed)
+        seconds_away = [abs(neighbour.time - row.time) for neighbour in self._neighbours]
+        is_far_from_others = min(seconds_away, default=0) >= SHORTEST_MEAN_SECONDS
+        self._is_mean = row_kind == "means" or is_far_from_others
 
-    if any(neighbour.speed <= no_flow_speed for neighbour in neighbours):
-        return True
-    top_speeds = [_top_speed(side) for side in (before, after) if side]
-    return row.speed < _DIP_SHARE * min(top_speeds)
+    def is_partial(self, unit: str, meter: MeterUnit, no_flow_speed: float) -> bool:
+        """Return whether a unit, whose water passes this meter, may have started or stopped."""
+        speed = self.row.speeds[unit]
+        if self._is_instant or speed <= 0 or not self._neighbours:
+            return False
+        if not self._is_mean:
+            return self._is_scaled_down(unit, meter)
+
+        speeds_beside = [neighbour.speeds[unit] for neighbour in self._neighbours]
+        if speed <= no_flow_speed:
+            return _is_brief_run(speed, speeds_beside, no_flow_speed)
+        if any(speed_beside <= no_flow_speed for speed_beside in speeds_beside):
+            return True
+
+        top_speeds = [_top_speed(side, unit) for side in self._sides]
+        return speed < _DIP_SHARE * min(top_speeds)
+
+    def _is_scaled_down(self, unit: str, meter: MeterUnit) -> bool:
+        """Return whether the row is at the edge of a run, with speed and flow shrunk alike.
+
+        A mean shrinks both by the same share, whereas a slow pump loses far more flow than speed.
+        """
+        speed = self.row.speeds[unit]
+        slowest_beside = min(neighbour.speeds[unit] for neighbour in self._neighbours)
+        is_at_edge = len(self._neighbours) == 2 and slowest_beside < speed / _EDGE_RATIO
+        if not is_at_edge:
+            return False
+
+        whole = max(self._neighbours, key=lambda neighbour: neighbour.speeds[unit])
+        if not (whole.speeds[unit] > 0 and whole.flows[meter] > 0):
+            return False
+        if meter is None and not (_turns_alone(self.row, unit) and _turns_alone(whole, unit)):
+            return False  # The station's meter has other units' water in it.
+
+        speed_share = speed / whole.speeds[unit]
+        flow_share = self.row.flows[meter] / whole.flows[meter]
+        have_shrunk_alike = abs(flow_share / speed_share - 1) < _ALIKE_TOLERANCE
+        return speed_share < WHOLE_INTERVAL_SHARE and have_shrunk_alike
 
 
-def _top_speed(rows: Sequence[UnitRow]) -> float:
-    return max(row.speed for row in rows)
+def _top_speed(rows: list[MeteredRow], unit: str) -> float:
+    return max(row.speeds[unit] for row in rows)
 
 
-def _is_brief_run(speed: float, neighbours: list[UnitRow], no_flow_speed: float) -> bool:
+def _turns_alone(row: MeteredRow, unit: str) -> bool:
+    return sum(row.speeds.values()) == row.speeds[unit]
+
+
+def _is_brief_run(speed: float, speeds_beside: list[float], no_flow_speed: float) -> bool:
     """Return whether a speed too low to pump is the mean of a short run, and not steady idling."""
     is_turning = speed > AT_REST_SHARE * no_flow_speed
-    is_beside_run = any(neighbour.speed > no_flow_speed for neighbour in neighbours)
-    is_beside_rest = any(neighbour.speed < speed / 2 for neighbour in neighbours)
+    is_beside_run = any(speed_beside > no_flow_speed for speed_beside in speeds_beside)
+    is_beside_rest = any(speed_beside < speed / 2 for speed_beside in speeds_beside)
     return is_turning and (is_beside_run or is_beside_rest)
-
-
-def _is_scaled_down(row: UnitRow, neighbours: list[UnitRow]) -> bool:
-    """Return whether the row is at the edge of a run, with speed and flow shrunk alike.
-
-    A mean shrinks both by the same share, whereas a slow pump loses far more flow than speed.
-    """
-    if len(neighbours) < 2:
-        return False
-
-    whole = max(neighbours, key=lambda neighbour: neighbour.speed)
-    if row.shares_meter or whole.shares_meter:
-        return False
-    if not (row.speed > 0 and whole.speed > 0 and whole.metered_flow > 0):
-        return False
-
-    slowest = min(neighbour.speed for neighbour in neighbours)
-    is_at_edge = slowest < row.speed / _EDGE_RATIO
-    speed_share = row.speed / whole.speed
-    flow_share = row.metered_flow / whole.metered_flow
-    have_shrunk_alike = abs(flow_share / speed_share - 1) < _ALIKE_TOLERANCE
-    return is_at_edge and speed_share < WHOLE_INTERVAL_SHARE and have_shrunk_alike

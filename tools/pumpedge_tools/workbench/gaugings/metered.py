@@ -7,7 +7,7 @@ counts are reported by their reasons.
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, tzinfo
 from enum import Enum
 from math import isfinite, isnan
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.options import RowKind
 from pumpedge_tools.files.series import sample_flags
 from pumpedge_tools.files.series.interval_means import with_neighbours
-from pumpedge_tools.files.series.partial_rows import UnitRow, is_partial_row
+from pumpedge_tools.files.series.partial_rows import MeteredRow, MeterUnit, RowInContext
 from pumpedge_tools.files.series.samples import Sample
 from pumpedge_tools.thinning import EvenSample
 from pumpedge_tools.workbench.rating_set import RatingSet, placeholder_rating, unrated_units
@@ -32,9 +32,6 @@ _FIRST_LINE = 2  # Rows are numbered as the lines of a file with one line of hea
 # this one, which is higher than any real speed.
 _GENEROUS_DESIGN_SPEED = 1e5
 _DOUBTING_FLAGS = sample_flags.DOUBTS_ALWAYS | sample_flags.DOUBTS_WHILE_PUMPING
-
-# A meter is known by the id of its unit. The station's meter belongs to no unit, so it has None.
-_MeterUnit = str | None
 
 
 class MeteredLog(NamedTuple):
@@ -51,23 +48,23 @@ class _Unusable(Enum):
     NO_FLOW = "the meter shows no flow"
 
 
-class _Row(NamedTuple):
-    """One row of a log, in the station's units. NaN is unknown."""
-
-    line: int
-    time: float  # seconds since 1970
-    head: float
-    is_doubted: bool
-    speeds: dict[str, float]
-    flows: dict[_MeterUnit, float]
-
-
-class _MeteredRow(NamedTuple):
+class _UsableRow(NamedTuple):
     """A row that is a gauging by one of its meters, with the units that pumped through it."""
 
-    row: _Row
+    row: MeteredRow
     flow: float
     pumping_units: list[str]
+
+    def as_gauging(self, file: str, zone: tzinfo) -> Gauging:
+        return Gauging(
+            file=file,
+            line=self.row.line,
+            time=datetime.fromtimestamp(self.row.time, zone),
+            head=self.row.head,
+            discharge=self.flow,
+            speeds={unit: self.row.speeds[unit] for unit in self.pumping_units},
+            source="log",
+        )
 
 
 def read_metered_log(name: str, logs: Logs, row_kind: RowKind | None) -> MeteredLog:
@@ -77,10 +74,11 @@ def read_metered_log(name: str, logs: Logs, row_kind: RowKind | None) -> Metered
     """
 
     def sort_rows(samples: Iterator[Sample]) -> _RowSorter:
-        sorter = _RowSorter(logs.settings, row_kind)
+        sorter = _RowSorter(logs.settings)
         for row, before, after in with_neighbours(_checked_rows(logs, samples)):
+            context = RowInContext(row, before, after, row_kind)
             for meter in row.flows:
-                sorter.sort(meter, row, before, after)
+                sorter.sort(context, meter)
         return sorter
 
     sorter = logs.run(sort_rows)
@@ -89,10 +87,7 @@ def read_metered_log(name: str, logs: Logs, row_kind: RowKind | None) -> Metered
     zone = logs.options.zone_for(logs.settings)
     gaugings = []
     for sample in sorter.usable.values():
-        for row, flow, pumping_units in sample.kept:
-            time = datetime.fromtimestamp(row.time, zone)
-            speeds = {unit: row.speeds[unit] for unit in pumping_units}
-            gaugings.append(Gauging(name, row.line, time, row.head, flow, speeds, source="log"))
+        gaugings += [usable_row.as_gauging(name, zone) for usable_row in sample.kept]
     gaugings.sort(key=lambda gauging: gauging.line)
 
     left_out = []
@@ -112,7 +107,7 @@ def _always_rated(settings: Settings) -> Settings:
     return settings | {"rating": ratings, "force_main": None}
 
 
-def _checked_rows(logs: Logs, samples: Iterator[Sample]) -> Iterator[_Row]:
+def _checked_rows(logs: Logs, samples: Iterator[Sample]) -> Iterator[MeteredRow]:
     """Yield each sample as the core has converted and checked it."""
     computation = Computation(_always_rated(logs.settings), logs.options.max_gap_seconds)
     station = computation.station
@@ -127,23 +122,24 @@ def _checked_rows(logs: Logs, samples: Iterator[Sample]) -> Iterator[_Row]:
 
         flows = {meter.input.unit: meter.value for meter in units_meters_first}
         is_doubted = bool(flags & _DOUBTING_FLAGS)
-        yield _Row(line, time, station.head, is_doubted, speeds, flows)
+        yield MeteredRow(line, time, station.head, is_doubted, speeds, flows)
 
 
 class _RowSorter:
     """Sorts each meter's rows into an even sample of the `usable`, and counts of the `unusable`."""
 
-    def __init__(self, settings: Settings, row_kind: RowKind | None) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._no_flow_speeds = {unit["id"]: unit["no_flow_speed"] for unit in settings["unit"]}
-        self._row_kind = row_kind
-        self.usable: dict[_MeterUnit, EvenSample[_MeteredRow]] = {}
+        self.usable: dict[MeterUnit, EvenSample[_UsableRow]] = {}
         self.unusable: Counter[_Unusable] = Counter()
 
-    def sort(self, meter: _MeterUnit, row: _Row, before: list[_Row], after: list[_Row]) -> None:
-        """Take one meter's reading in a row, given the rows on each side, the nearest first."""
+    def sort(self, context: RowInContext, meter: MeterUnit) -> None:
+        """Take one meter's reading in a row."""
+        row = context.row
+        no_flow_speeds = self._no_flow_speeds
         is_station_meter = meter is None
         units = list(row.speeds) if meter is None else [meter]
-        pumping = [unit for unit in units if row.speeds[unit] > self._no_flow_speeds[unit]]
+        pumping = [unit for unit in units if row.speeds[unit] > no_flow_speeds[unit]]
         if is_station_meter and pumping and all(unit in row.flows for unit in pumping):
             return  # Their own meters say more.
 
@@ -151,7 +147,7 @@ class _RowSorter:
         readings = [row.head, flow, *(row.speeds[unit] for unit in units)]
         if row.is_doubted or not all(map(isfinite, readings)):
             self.unusable[_Unusable.READING_MISSING] += 1
-        elif any(self._starts_or_stops(unit, meter, row, before, after) for unit in units):
+        elif any(context.is_partial(unit, meter, no_flow_speeds[unit]) for unit in units):
             self.unusable[_Unusable.START_OR_STOP] += 1
         elif not pumping:
             # Only the whole station's rest is worth a warning, and not one unit's.
@@ -161,26 +157,7 @@ class _RowSorter:
         else:
             if meter not in self.usable:
                 self.usable[meter] = EvenSample(MAX_GAUGINGS_PER_LOG // len(row.flows))
-            self.usable[meter].offer(_MeteredRow(row, flow, pumping))
-
-    def _starts_or_stops(
-        self, unit: str, meter: _MeterUnit, row: _Row, before: list[_Row], after: list[_Row]
-    ) -> bool:
-        """Return whether a unit may have started or stopped within a row."""
-        return is_partial_row(
-            _unit_row(row, unit, meter),
-            [_unit_row(earlier, unit, meter) for earlier in before],
-            [_unit_row(later, unit, meter) for later in after],
-            self._no_flow_speeds[unit],
-            self._row_kind,
-        )
-
-
-def _unit_row(row: _Row, unit: str, meter: _MeterUnit) -> UnitRow:
-    """Return the part of a row that concerns one unit and one meter."""
-    speed = row.speeds[unit]
-    shares_meter = meter is None and sum(row.speeds.values()) != speed
-    return UnitRow(row.time, speed, row.flows[meter], shares_meter)
+            self.usable[meter].offer(_UsableRow(row, flow, pumping))
 
 
 def _warn_of_unused_rows(name: str, sorter: _RowSorter) -> None:
