@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from enum import Enum
-from math import isfinite, isnan
+from math import isfinite
 from typing import NamedTuple
 
 from pumpedge.station.settings import Settings
@@ -112,13 +112,13 @@ def _checked_rows(logs: Logs, samples: Iterator[Sample]) -> Iterator[MeteredRow]
     computation = Computation(_always_rated(logs.settings), logs.options.max_gap_seconds)
     station = computation.station
     units = station.units
+    out_of_service = [unit["id"] for unit in logs.settings["unit"] if not unit["in_service"]]
     units_meters_first = sorted(station.meters, key=lambda meter: meter.input.unit is None)
 
     for line, (time, flags) in enumerate(computation.steps(samples), _FIRST_LINE):
-        speeds = {}
-        for unit, speed, discharge in zip(units.ids, units.speed, units.discharge, strict=True):
-            is_out_of_service = isnan(speed) and discharge == 0
-            speeds[unit] = 0.0 if is_out_of_service else speed
+        speeds = dict(zip(units.ids, units.speed, strict=True))
+        for unit in out_of_service:  # The core reads no speed for these.
+            speeds[unit] = 0.0
 
         flows = {meter.input.unit: meter.value for meter in units_meters_first}
         is_doubted = bool(flags & _DOUBTING_FLAGS)
