@@ -92,14 +92,3 @@ def without_idle_last_day(days: list[Day], last_time: float) -> list[Day]:
     if last_time == last_day.start and not last_day.covered_seconds:
         return days[:-1]
     return days
-
-
-# TRANSITIONAL
-LATEST = LATEST_TIME
-edges_of = day_edges
-dates = dates_between
-trimmed = without_idle_last_day
-
-
-def bound(text: str, zone: tzinfo, is_end: bool) -> float:  # TRANSITIONAL
-    return parse_period_end(text, zone) if is_end else parse_period_start(text, zone)

@@ -5,7 +5,7 @@ in it speaks against its time or its totals.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pumpedge.history.snapshots import Snapshot
 
@@ -48,14 +48,14 @@ class Period:
     start: float
     end: float
     volume: float = 0.0
-    covered: float = 0.0  # TRANSITIONAL
-    undated: float = 0.0  # TRANSITIONAL
+    covered_seconds: float = 0.0  # in which discharge was known
+    undated_volume: float = 0.0  # the part of the volume whose time is a guess
     unit_volume: dict[str, float] = field(default_factory=dict)
     run_seconds: dict[str, float] = field(default_factory=dict)
-    estimated: bool = False  # TRANSITIONAL
-    unknown: bool = False  # TRANSITIONAL
+    is_estimated: bool = False  # Some record is.
+    lacks_discharge: bool = False  # Some record has none.
     flags: set[str] = field(default_factory=set)
-    marks: list[DoubtSpan] = field(default_factory=list)  # TRANSITIONAL
+    doubt_spans: list[DoubtSpan] = field(default_factory=list)
     highest: dict[str, Extreme] = field(default_factory=dict)
     lowest: dict[str, Extreme] = field(default_factory=dict)
 
@@ -150,69 +150,3 @@ class Period:
             lowest = part.lowest[name]
             self.note_value(name, highest.value, highest.time)
             self.note_value(name, lowest.value, lowest.time)
-
-    # TRANSITIONAL from here on
-    def __post_init__(self) -> None:
-        if self.highest:
-            self.highest = {name: Extreme(*pair) for name, pair in self.highest.items()}
-            self.lowest = {name: Extreme(*pair) for name, pair in self.lowest.items()}
-
-    reach = note_value
-    mark = add_doubt
-
-    @property
-    def covered_seconds(self) -> float:
-        return self.covered
-
-    @covered_seconds.setter
-    def covered_seconds(self, value: float) -> None:
-        self.covered = value
-
-    @property
-    def undated_volume(self) -> float:
-        return self.undated
-
-    @undated_volume.setter
-    def undated_volume(self, value: float) -> None:
-        self.undated = value
-
-    @property
-    def is_estimated(self) -> bool:
-        return self.estimated
-
-    @is_estimated.setter
-    def is_estimated(self, value: bool) -> None:
-        self.estimated = value
-
-    @property
-    def lacks_discharge(self) -> bool:
-        return self.unknown
-
-    @lacks_discharge.setter
-    def lacks_discharge(self, value: bool) -> None:
-        self.unknown = value
-
-    @property
-    def doubt_spans(self) -> list[DoubtSpan]:
-        return self.marks
-
-    @doubt_spans.setter
-    def doubt_spans(self, value: list[DoubtSpan]) -> None:
-        self.marks = value
-
-
-# TRANSITIONAL
-Mark = DoubtSpan
-Point = Snapshot
-PEAKS = ("discharge", "discharge_partial", "headwater", "tailwater")
-DUPLICATE = DUPLICATE_STATION
-FELL = TOTAL_FELL
-CONFLICT = CONFLICTING_RECORD
-BLIND = RECORDS_MISSING
-LONGEST_SPAN = 35 * 86400
-
-
-def Tally(*arguments: Any) -> Any:  # TRANSITIONAL
-    from pumpedge.history import tally
-
-    return tally.Tally(*arguments)

@@ -33,15 +33,3 @@ class Snapshot(NamedTuple):
     flags: Iterable[str] = ()
     values: InstantValues | None = None  # None if only the totals are wanted
     is_dated: bool = True  # Otherwise its time is a guess.
-
-    @property
-    def covered(self) -> float | None:  # TRANSITIONAL
-        return self.covered_seconds
-
-    @property
-    def dated(self) -> bool:  # TRANSITIONAL
-        return self.is_dated
-
-    @property
-    def levels(self) -> tuple[float | None, ...]:  # TRANSITIONAL
-        return self.values or ()

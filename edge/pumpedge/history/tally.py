@@ -146,8 +146,6 @@ class Tally:
             if self._is_kept(time):
                 self._period_at(time).add_doubt(doubt)
 
-    mark = add_doubt  # TRANSITIONAL
-
     def interrupt(self, stream: str) -> None:
         """Count no interval between a stream's last snapshot and its next."""
         del self._last[stream]

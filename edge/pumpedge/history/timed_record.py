@@ -76,9 +76,6 @@ class TimedRecord(NamedTuple):
             is_dated=self.is_dated,
         )
 
-    def point(self) -> Snapshot:  # TRANSITIONAL
-        return self.snapshot()
-
 
 def _instant_values(record: Record) -> InstantValues:
     flow_size = uom.FLOW[record["uom"]["flow"]]

@@ -8,86 +8,89 @@ Example:
 """
 
 import argparse
-import json
-import logging
-import tempfile
-from collections import Counter
-from contextlib import closing
+from collections.abc import Callable
+from datetime import date, tzinfo
 from pathlib import Path
 
-from pumpedge import __version__
 from pumpedge.core import uom
-from pumpedge.core.ratings import start_of
 from pumpedge.errors import UserError
-from pumpedge.history.daily import bound
-from pumpedge.station import load
-from pumpedge.station.files import read_text
+from pumpedge.history.daily import parse_period_end, parse_period_start
+from pumpedge.station.files import load
 from pumpedge.text.arguments import add_station
 from pumpedge.text.tables import aligned
 from pumpedge.text.times import parse_zone
-from pumpedge_tools.centre import revisions
-from pumpedge_tools.centre.reading import StationArchive, station_named
-from pumpedge_tools.centre.refreshing import refresh_summaries
-from pumpedge_tools.centre.schema import open_existing
-from pumpedge_tools.files.corrections import load_corrections
-from pumpedge_tools.workbench.revising import Days, recompute
-
-log = logging.getLogger(__name__)
+from pumpedge_tools.workbench.archive_revision import DayVolumes, draft_revision
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
-    add = parser.add_argument
-    add("archive", metavar="ARCHIVE", help="a file, or a postgresql:// URL")
-    add("--from", dest="start", required=True, metavar="TIME", help="a time, or the first day")
-    add("--to", dest="end", required=True, metavar="TIME", help="a time, or the last day")
-    add("--reason", required=True, metavar="TEXT")
-    add("--corrections", type=Path, metavar="FILE")
-    add("--dry-run", action="store_true", help="only show what would change")
-
-
-def _table(days: Days, label: str) -> str:
-    whole = Counter[str]()
-    for day in days.values():
-        whole.update(day)
-    rows = [["day", "records", f"as recorded, {label}", "as it stands", "revised", "change, %"]]
-    for name, own in [*((str(when), day) for when, day in sorted(days.items())), ("all", whole)]:
-        volumes = [own[key] / uom.VOLUME[label] for key in ("recorded", "standing", "revised")]
-        change = f"{100 * (volumes[2] / volumes[1] - 1):+.2f}" if volumes[1] else ""
-        rows.append([name, str(own["records"]), *(f"{v:.3f}" for v in volumes), change])
-    return aligned(rows, "<>>>>>")
+    parser.add_argument("archive", metavar="ARCHIVE", help="a file, or a postgresql:// URL")
+    parser.add_argument(
+        "--from", dest="start", required=True, metavar="TIME", help="a time, or the first day"
+    )
+    parser.add_argument(
+        "--to", dest="end", required=True, metavar="TIME", help="a time, or the last day"
+    )
+    parser.add_argument("--reason", required=True, metavar="TEXT", help="why it is revised")
+    parser.add_argument(
+        "--corrections",
+        type=Path,
+        metavar="FILE",
+        help="apply the corrections in this TOML file to the readings",
+    )
+    parser.add_argument("--dry-run", action="store_true", help="only show what would change")
 
 
 def main(args: argparse.Namespace) -> None:
     file = load(args.station, desk=True)
-    settings, span = file.settings, []
-    for option, text in (("--from", args.start), ("--to", args.end)):
-        try:
-            span.append(bound(text, parse_zone(settings["station"]["time_zone"]), option == "--to"))
-        except ValueError as error:
-            raise UserError(f"{option}: {error}") from None
-    start, end = span
+    station = file.settings["station"]
+    zone = parse_zone(station["time_zone"])
+    start = _parse_option("--from", parse_period_start, args.start, zone)
+    end = _parse_option("--to", parse_period_end, args.end, zone)
     if not (args.reason.strip() and args.reason.isprintable()):
         raise UserError("--reason: give one line of text")
-    for i, rating in enumerate(settings["rating"], 1):
-        if start_of(rating) >= end:
-            words = "%s: rating[%d] is not used, since its `effective` is after this period"
-            log.warning(words, file.path, i)
-    corrections = load_corrections(args.corrections, settings)
-    with closing(open_existing(args.archive)) as database, tempfile.TemporaryFile("w+") as spool:
-        archive = StationArchive(database, station_named(database, settings["station"]["id"]))
-        if not any(archive.slices(start, end)):
-            raise UserError(f"{database.name}: {archive.station} has no record from --from to --to")
-        days = recompute(archive, settings, corrections, (start, end), spool)
-        print(_table(days, uom.VOLUME_OF_FLOW[settings["station"]["flow_uom"]]), flush=True)
+
+    with draft_revision(file, args.archive, start, end, args.corrections) as draft:
+        print(_table(draft.days, uom.VOLUME_OF_FLOW[station["flow_uom"]]), flush=True)
         if args.dry_run:
             print("Nothing was stored.")
             return
-        inputs = {"version": __version__, "station_file": read_text(file.path)}
-        inputs["corrections"] = read_text(args.corrections) if args.corrections else ""
-        revision = revisions.Revision(0, 0, None, start, end, args.reason, json.dumps(inputs))
-        spool.seek(0)
-        changes = (revisions.Change(*json.loads(line)) for line in spool)
-        print(f"Stored as revision {revisions.add(database, archive.station, revision, changes)}.")
-        while refresh_summaries(database, 10) is not None:
-            pass
+        number = draft.store(args.reason)
+        print(f"Stored as revision {number}.")
+        draft.refresh_summaries()
+
+
+def _parse_option(
+    option: str, parse: Callable[[str, tzinfo], float], text: str, zone: tzinfo
+) -> float:
+    try:
+        return parse(text, zone)
+    except ValueError as error:
+        raise UserError(f"{option}: {error}") from None
+
+
+def _table(days: dict[date, DayVolumes], volume_uom: str) -> str:
+    """A row for each day, and one for them all."""
+    rows = [
+        ["day", "records", f"as recorded, {volume_uom}", "as it stands", "revised", "change, %"]
+    ]
+    for day in sorted(days):
+        rows.append(_row(day.isoformat(), days[day], volume_uom))
+
+    all_days = DayVolumes(
+        record_count=sum(volumes.record_count for volumes in days.values()),
+        recorded=sum(volumes.recorded for volumes in days.values()),
+        standing=sum(volumes.standing for volumes in days.values()),
+        revised=sum(volumes.revised for volumes in days.values()),
+    )
+    rows.append(_row("all", all_days, volume_uom))
+    return aligned(rows, "<>>>>>")
+
+
+def _row(label: str, volumes: DayVolumes, volume_uom: str) -> list[str]:
+    recorded = volumes.recorded / uom.VOLUME[volume_uom]
+    standing = volumes.standing / uom.VOLUME[volume_uom]
+    revised = volumes.revised / uom.VOLUME[volume_uom]
+    percent = f"{100 * (revised / standing - 1):+.2f}" if standing else ""
+    figures = [f"{volume:.3f}" for volume in (recorded, standing, revised)]
+    return [label, str(volumes.record_count), *figures, percent]

@@ -2,6 +2,7 @@
 
 The core alone says what is uneventful. Each of its tests is a limit on a stage, the head or a
 speed, so if it raises no flag at either extreme of a stretch, it would raise none between them.
+That holds only for stages and speeds. A station with any other input has no stretches.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,107 +13,202 @@ from typing import NamedTuple
 
 from pumpedge.core import Station
 from pumpedge.core.formulas import case8, static_head, step_correction
+from pumpedge.core.inputs import HEADWATER, SPEED, TAILWATER, InputKind, find_input, list_inputs
 from pumpedge.core.ratings import head_shift
-from pumpedge.core.stages import elevation_scale, plausible
-from pumpedge.core.units import FIRST_SPEED
-from pumpedge.station.settings import STAGES, Settings
-from pumpedge_tools.files.alignment import Sample
+from pumpedge.core.sensor import elevation_scale, plausible
+from pumpedge.station.settings import Settings, StageTable
+from pumpedge_tools.files.series.samples import Sample
 
-LONGEST, SHORTEST = 256, 16
-Column = Sequence[float]
+LONGEST_BATCH_ROWS = 256
+SHORTEST_BATCH_ROWS = 16  # An eventful batch of this size is not halved again.
+
+Figures = Sequence[float]  # one for each row
 
 
 class Stretch(NamedTuple):
-    """Each of its rows is `good`, and has no flags."""
+    """The results of some rows, each of which is `good` and has no flags."""
 
-    times: Column
-    headwater: Column
-    tailwater: Column
-    head: Column
-    discharge: Column
-    units: list[Column]
-    volumes: Column  # discharge × seconds, from each row to the next
+    times: Figures
+    headwater: Figures
+    tailwater: Figures
+    head: Figures
+    discharge: Figures
+    unit_discharges: list[Figures]
+    added_volumes: Figures  # discharge × seconds, from each row to the next
 
 
-class Stretches:
-    """For settings whose stages have no check but their range."""
+class Batch(NamedTuple):
+    samples: list[Sample]
+    stretch: Stretch | None = None  # None if the core must take them one by one
 
-    def __init__(self, settings: Settings, max_gap: float) -> None:
-        self._settings, self._max_gap = settings, max_gap
-        self._trial = Station(settings, max_gap)
 
-    def split(self, samples: Iterator[Sample]) -> Iterator[tuple[list[Sample], Stretch | None]]:
+def batches_of(samples: Iterator[Sample]) -> Iterator[Batch]:
+    """All the samples in order, with no search for stretches."""
+    while batch := list(islice(samples, LONGEST_BATCH_ROWS)):
+        yield Batch(batch)
+
+
+class StretchFinder:
+    """Takes settings whose stages have no check but their range, as a `Computation` has them."""
+
+    def __init__(self, settings: Settings, max_gap_seconds: float) -> None:
+        self._settings = settings
+        self._max_gap_seconds = max_gap_seconds
+        self._inputs = list_inputs(settings)
+        self._trial = Station(settings, max_gap_seconds)  # It is stepped only to see its flags.
+
+    def split(self, samples: Iterator[Sample]) -> Iterator[Batch]:
         """All the samples in order, with the results of those that make a stretch."""
-        trial = self._trial
-        has_memory = trial.meter or trial.unit_meters or trial.force_main
-        while batch := list(islice(samples, LONGEST)):
-            yield from [(batch, None)] if has_memory else self._halves(batch)
+        can_have_stretches = self._can_have_stretches()
+        for batch in batches_of(samples):
+            if can_have_stretches:
+                yield from self._split_by_halves(batch.samples)
+            else:
+                yield batch
 
-    def _halves(self, batch: list[Sample]) -> Iterator[tuple[list[Sample], Stretch | None]]:
-        pumping = self._pumping(batch[0])
-        alike = pumping is not None and pumping == self._pumping(batch[-1])
-        if alike and (stretch := self._rate(batch)):
-            yield batch, stretch
-        elif len(batch) <= SHORTEST or (pumping is None and self._pumping(batch[-1]) is None):
-            yield batch, None
-        else:
-            yield from self._halves(batch[: len(batch) // 2])
-            yield from self._halves(batch[len(batch) // 2 :])
+    def _can_have_stretches(self) -> bool:
+        """Whether each row's results follow from its own stages and speeds, and nothing else."""
+        if self._settings["force_main"]:  # Its alarms depend on the rows before, as a meter's do.
+            return False
+        return all(input_.is_stage or input_.kind is SPEED for input_ in self._inputs)
 
-    def _pumping(self, sample: Sample) -> list[int] | None:
-        """None if anything is flagged."""
-        self._trial.step(sample[1], 0, sample[0])
-        return None if self._trial.flags or sample[2] else list(self._trial.units.pumping)
+    def _split_by_halves(self, samples: list[Sample]) -> Iterator[Batch]:
+        pumping_at_start = self._pumping_if_unflagged(samples[0])
+        pumping_at_end = self._pumping_if_unflagged(samples[-1])
+        if pumping_at_start is not None and pumping_at_start == pumping_at_end:
+            stretch = self._rate(samples)
+            if stretch:
+                yield Batch(samples, stretch)
+                return
 
-    def _rate(self, batch: list[Sample]) -> Stretch | None:
-        times, rows, marks = zip(*batch, strict=True)
-        seconds, columns = list(map(sub, times[1:], times)), list(zip(*rows, strict=True))
-        if any(marks) or not seconds or not 0 < min(seconds) <= max(seconds) <= self._max_gap:
+        is_flagged_at_both_ends = pumping_at_start is None and pumping_at_end is None
+        if len(samples) <= SHORTEST_BATCH_ROWS or is_flagged_at_both_ends:
+            yield Batch(samples)
+            return
+
+        middle = len(samples) // 2
+        yield from self._split_by_halves(samples[:middle])
+        yield from self._split_by_halves(samples[middle:])
+
+    def _pumping_if_unflagged(self, sample: Sample) -> list[int] | None:
+        """The indexes of the units that pump in a sample, or None if anything in it is flagged."""
+        self._trial.step(sample.values, 0, sample.time)
+        if self._trial.flags or sample.flags:
             return None
-        if (pumping := self._pumping_throughout(times, columns)) is None:
+        return list(self._trial.units.pumping)
+
+    def _rate(self, samples: list[Sample]) -> Stretch | None:
+        """The results of some samples, or None if they are not a stretch."""
+        if len(samples) < 2 or any(sample.flags for sample in samples):
             return None
-        station, units = self._settings["station"], self._trial.units
-        stages = []
-        for name, readings in zip(STAGES, columns, strict=False):
-            scale = elevation_scale(self._settings[name], station["length_uom"])
-            datum = self._settings[name]["datum"]
-            stages.append([reading * scale + datum for reading in readings])
-        heads = list(map(static_head, repeat(station), *stages))
-        flows: list[Column] = [[0.0] * len(times)] * len(units.ids)
-        total, volumes = flows[0], [0.0] * len(seconds)
-        for i in pumping:
-            rating, speeds = units.ratings.current[i], columns[FIRST_SPEED + i]
-            assert rating
-            if rating["case"] != 8 or head_shift(rating, self._settings["tailwater"]["datum"]):
+        times = [sample.time for sample in samples]
+        durations = list(map(sub, times[1:], times))
+        if min(durations) <= 0 or max(durations) > self._max_gap_seconds:
+            return None
+
+        rows = [sample.values for sample in samples]
+        readings: list[Figures] = list(zip(*rows, strict=True))  # by an input's position
+        pumping = self._pumping_throughout(times, readings)
+        if pumping is None or not all(map(self._has_plain_case_8, pumping)):
+            return None
+
+        headwater = self._elevations(HEADWATER, self._settings["headwater"], readings)
+        tailwater = self._elevations(TAILWATER, self._settings["tailwater"], readings)
+        heads = list(map(static_head, repeat(self._settings["station"]), headwater, tailwater))
+
+        zeros = [0.0] * len(times)
+        unit_discharges: list[Figures] = [zeros] * len(self._trial.units.ids)
+        discharge = zeros
+        volumes = [0.0] * len(durations)
+        for index in pumping:
+            speeds = self._speeds(index, readings)
+            unit_discharge = self._discharges(index, speeds, heads)
+            unit_discharges[index] = unit_discharge
+            discharge = list(map(add, discharge, unit_discharge))
+            volumes = _with_volumes_of_unit(volumes, unit_discharge, speeds, durations)
+        return Stretch(times, headwater, tailwater, heads, discharge, unit_discharges, volumes)
+
+    def _pumping_throughout(self, times: Figures, readings: list[Figures]) -> list[int] | None:
+        """The indexes of the units that pump in every row, or None if any row may differ.
+
+        It leaves the trial station under the ratings that are in force for all the rows.
+        """
+        if not isfinite(sum(map(sum, readings))):
+            return None
+
+        easiest = []  # the least head, with the greatest speeds
+        hardest = []  # the greatest head, with the least speeds
+        for input_ in self._inputs:
+            column = readings[input_.position]
+            low = min(column)
+            high = max(column)
+            # The extremes do not speak for the rest in two cases. A run contact has values between
+            # on and off that are neither, and the core rejects a stage that is next to zero.
+            if input_.is_on_off and low != high:
                 return None
-            if self._settings["unit"][i]["running"]:  # The core says what its 1 stands for.
-                speeds = (units.speed[i],) * len(speeds)
-            a, b, c, design = rating["a"], rating["b"], rating["c"], rating["design_speed"]
-            own = flows[i] = [
-                case8(a, b, c, speed / design, head)
-                for speed, head in zip(speeds, heads, strict=True)
-            ]
-            total = list(map(add, total, own))
-            volumes = [
-                volume + before * step + (step_correction(before, after, step) if was == now else 0)
-                for volume, before, after, step, was, now in zip(
-                    volumes, own, own[1:], seconds, speeds, speeds[1:], strict=False
-                )
-            ]
-        return Stretch(times, stages[0], stages[1], heads, total, flows, volumes)
+            if input_.is_stage and low <= 0 and not _are_plausible(column, low, high):
+                return None
+            easiest.append(low if input_.kind is TAILWATER else high)
+            hardest.append(high if input_.kind is TAILWATER else low)
 
-    def _pumping_throughout(self, times: Column, columns: Sequence[Column]) -> list[int] | None:
-        if not isfinite(sum(map(sum, columns))):
+        pumping = self._pumping_if_unflagged(Sample(times[0], easiest))
+        ratings_since = self._trial.units.ratings.since
+        if self._pumping_if_unflagged(Sample(times[-1], hardest)) != pumping:
             return None
-        lows, highs = list(map(min, columns)), list(map(max, columns))
-        for low, high, readings in zip(lows[:FIRST_SPEED], highs, columns, strict=False):
-            if low < 1e-3 and not all(plausible(reading, low, high) for reading in readings):
-                return None  # Limits are not all that counts next to zero,
-        for i, unit in enumerate(self._settings["unit"], FIRST_SPEED):
-            if unit["running"] and lows[i] != highs[i]:
-                return None  # nor for an input that is on or off.
-        # The least head with the greatest speeds, and then the reverse.
-        easiest = self._pumping((times[0], [highs[0], lows[1], *highs[FIRST_SPEED:]], 0))
-        since = self._trial.units.ratings.since
-        hardest = self._pumping((times[-1], [lows[0], highs[1], *lows[FIRST_SPEED:]], 0))
-        return easiest if easiest == hardest and since == self._trial.units.ratings.since else None
+        if self._trial.units.ratings.since != ratings_since:
+            return None
+        return pumping
+
+    def _has_plain_case_8(self, index: int) -> bool:
+        """Whether a unit's rating is of Case 8, and takes the head as it stands."""
+        rating = self._trial.units.ratings.current[index]
+        if rating is None or rating["case"] != 8:
+            return False
+        return head_shift(rating, self._settings["tailwater"]["datum"]) == 0
+
+    def _elevations(self, kind: InputKind, stage: StageTable, readings: list[Figures]) -> Figures:
+        stage_input = find_input(self._inputs, kind)
+        assert stage_input
+        scale = elevation_scale(stage, self._settings["station"]["length_uom"])
+        datum = stage["datum"]
+        return [reading * scale + datum for reading in readings[stage_input.position]]
+
+    def _speeds(self, index: int, readings: list[Figures]) -> Figures:
+        speed_input = find_input(self._inputs, SPEED, self._trial.units.ids[index])
+        assert speed_input
+        column = readings[speed_input.position]
+        if speed_input.is_on_off:  # The core says what speed its 1 stands for.
+            return [self._trial.units.speed[index]] * len(column)
+        return column
+
+    def _discharges(self, index: int, speeds: Figures, heads: Figures) -> Figures:
+        rating = self._trial.units.ratings.current[index]
+        assert rating
+        a = rating["a"]
+        b = rating["b"]
+        c = rating["c"]
+        design_speed = rating["design_speed"]
+        return [
+            case8(a, b, c, speed / design_speed, head)
+            for speed, head in zip(speeds, heads, strict=True)
+        ]
+
+
+def _are_plausible(readings: Figures, low: float, high: float) -> bool:
+    return all(plausible(reading, low, high) for reading in readings)
+
+
+def _with_volumes_of_unit(
+    volumes: Figures, discharges: Figures, speeds: Figures, durations: Figures
+) -> list[float]:
+    """Each interval's volume, with one more unit's added as the core would integrate it."""
+    intervals = zip(
+        volumes, durations, discharges, discharges[1:], speeds, speeds[1:], strict=False
+    )
+    sums = []
+    for volume, seconds, discharge, next_discharge, speed, next_speed in intervals:
+        volume += discharge * seconds
+        if speed == next_speed:
+            volume += step_correction(discharge, next_discharge, seconds)
+        sums.append(volume)
+    return sums
