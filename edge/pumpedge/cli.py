@@ -1,14 +1,16 @@
 """The `pumpedge` command. Only the module of the command that runs is imported.
 
 A command's module has a docstring, which is its help, `add_arguments(parser)` and `main(args)`.
+Its `main` may return an exit code. A failure that the user can mend is shown as one line.
 """
 
+import argparse
 import importlib
 import logging
 import os
 import re
 import sys
-from types import SimpleNamespace
+from types import ModuleType
 from typing import NamedTuple
 
 from pumpedge import __version__
@@ -16,6 +18,8 @@ from pumpedge.errors import UserError, advice, missing_extra
 
 
 class Command(NamedTuple):
+    """`extra` is the optional part of the installation that the command needs, if any."""
+
     module: str
     summary: str
     extra: str | None = None
@@ -47,19 +51,50 @@ COMMANDS = {
     "soak": Command("pumpedge_sim.commands.soak", "run a whole system through random faults"),
 }
 SERVICES = ("run", "collect", "simulate", "soak")  # Their logs have time stamps.
+PACKAGES = ("pumpedge", "pumpedge_sim", "pumpedge_tools")
+
+EXIT_USER_ERROR = 2
+# A shell gives these for a process that SIGINT or SIGPIPE has killed.
+EXIT_INTERRUPTED = 130
+EXIT_BROKEN_PIPE = 141
+
+# journald takes each line's priority from a prefix: see sd-daemon(3).
+_JOURNALD_PREFIXES = {logging.DEBUG: "<7>", logging.INFO: "<6>", logging.WARNING: "<4>"}
+_JOURNALD_ERROR_PREFIX = "<3>"
+
+_ZONE_WEST_OF_UTC = re.compile(r"-\d\d:\d\d")
 
 
-class _ForJournald(logging.Formatter):
-    """It has its own time stamps, and takes each line's priority from a prefix: sd-daemon(3)."""
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command line, by default that of this process. Return its exit code."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+    if not arguments or arguments[0] not in COMMANDS:
+        _show_overview(arguments)
+        return EXIT_USER_ERROR
 
-    def format(self, record: logging.LogRecord) -> str:
-        priority = {"INFO": 6, "WARNING": 4, "DEBUG": 7}.get(record.levelname, 3)
-        return "\n".join(f"<{priority}>{line}" for line in super().format(record).splitlines())
+    name = arguments[0]
+    _set_up_logging(name)
+    try:
+        exit_code = _run_command(name, arguments[1:])
+        sys.stdout.flush()
+    except UserError as error:
+        _print_failure(name, str(error))
+        return EXIT_USER_ERROR
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:  # as in `pumpedge flow ... | head`
+        # Python flushes the output again at its exit, which must not fail too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_BROKEN_PIPE
+    except OSError as error:
+        _print_failure(name, _describe_os_error(error))
+        return EXIT_USER_ERROR
+    return exit_code
 
 
-def _overview(arguments: list[str]) -> None:
-    import argparse
-
+def _show_overview(arguments: list[str]) -> None:
+    """Have argparse print the list of commands, the version or its complaint, and exit."""
     parser = argparse.ArgumentParser(
         prog="pumpedge",
         description="Pump-station discharge, from Modbus to MQTT.",
@@ -72,59 +107,71 @@ def _overview(arguments: list[str]) -> None:
     parser.parse_args(arguments or ["--help"])
 
 
-def _run(name: str, arguments: list[str]) -> int:
+def _run_command(name: str, arguments: list[str]) -> int:
     command = COMMANDS[name]
-    if name == "run" and len(arguments) == 1 and not arguments[0].startswith("-"):
-        # A parser would hold 0.4 MiB for as long as the agent runs.
-        importlib.import_module(command.module).main(SimpleNamespace(station=arguments[0]))
-        return 0
-    import argparse
-
     try:
         module = importlib.import_module(command.module)
-        parser = argparse.ArgumentParser(
-            prog=f"pumpedge {name}",
-            description=module.__doc__,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
-        module.add_arguments(parser)
-        # argparse would take a zone such as -05:00 for an option.
-        arguments = [f" {a}" if re.fullmatch(r"-\d\d:\d\d", a) else a for a in arguments]
-        return module.main(parser.parse_intermixed_args(arguments)) or 0
+        exit_code: int | None = module.main(_parse_arguments(name, module, arguments))
     except ModuleNotFoundError as error:
-        if command.extra is None or str(error.name).startswith("pumpedge"):
+        missing_package = str(error.name).partition(".")[0]
+        if command.extra is None or missing_package in PACKAGES:
             raise
         raise UserError(missing_extra(command.extra, error)) from None
+    return exit_code or 0
 
 
-def main(arguments: list[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
-    if not arguments or arguments[0] not in COMMANDS:
-        _overview(arguments)
-        return 2
-    handler, failure = logging.StreamHandler(), f"pumpedge {arguments[0]}: "
-    stamp = "%(asctime)s " * (arguments[0] in SERVICES)
-    handler.setFormatter(logging.Formatter(stamp + "%(levelname)s %(message)s"))
-    if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
-        handler.setFormatter(_ForJournald())
-        failure = "<3>" + failure
+def _parse_arguments(name: str, module: ModuleType, arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog=f"pumpedge {name}",
+        description=module.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    module.add_arguments(parser)
+    return parser.parse_intermixed_args([_shield_zone(argument) for argument in arguments])
+
+
+def _shield_zone(argument: str) -> str:
+    """Put a space before a zone such as -05:00, which argparse would take for an option."""
+    return f" {argument}" if _ZONE_WEST_OF_UTC.fullmatch(argument) else argument
+
+
+class _JournaldFormatter(logging.Formatter):
+    """Gives each line its priority, and no time stamp, since journald has its own."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = _JOURNALD_PREFIXES.get(record.levelno, _JOURNALD_ERROR_PREFIX)
+        lines = super().format(record).splitlines()
+        return "\n".join(prefix + line for line in lines)
+
+
+def _logs_to_journald() -> bool:
+    return "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty()
+
+
+def _set_up_logging(name: str) -> None:
+    handler = logging.StreamHandler()
+    if _logs_to_journald():
+        handler.setFormatter(_JournaldFormatter())
+    elif name in SERVICES:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    else:
+        handler.setFormatter(logging.Formatter("%(levelname)s %(message)s"))
+
     logging.basicConfig(handlers=[handler])
-    for package in ("pumpedge", "pumpedge_sim", "pumpedge_tools"):
+    for package in PACKAGES:
         logging.getLogger(package).setLevel(logging.INFO)
-    try:
-        code = _run(arguments[0], arguments[1:])
-        sys.stdout.flush()
-    except UserError as error:
-        print(f"{failure}{error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:  # as in `pumpedge flow ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        cause = f"{error.strerror or error}; {advice(error)}".removesuffix("; ")
-        print(f"{failure}{place}{cause}", file=sys.stderr)
-        return 2
-    return code
+
+
+def _print_failure(name: str, message: str) -> None:
+    prefix = _JOURNALD_ERROR_PREFIX if _logs_to_journald() else ""
+    print(f"{prefix}pumpedge {name}: {message}", file=sys.stderr)
+
+
+def _describe_os_error(error: OSError) -> str:
+    """Return the file, the cause and the cure, as far as each is known."""
+    message = error.strerror or str(error)
+    if error.filename:
+        message = f"{error.filename}: {message}"
+
+    cure = advice(error)
+    return f"{message}; {cure}" if cure else message

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from pumpedge.agent import machine
-from pumpedge.agent.clock import SETTLE_SECONDS, Clock
+from pumpedge.agent.clock import SETTLE_SECONDS, WallClock
 from pumpedge.text.times import parse_time
 from pumpedge_sim.loopback import wait_for
 from support import NOW, quick
@@ -23,7 +23,8 @@ from support import NOW, quick
 )
 def test_what_keeps_the_time(tmp_path, monkeypatch, rtc, source, kept):
     monkeypatch.setattr(machine, "SYS", tmp_path)
-    (sources := tmp_path / "devices/system/clocksource/clocksource0").mkdir(parents=True)
+    sources = tmp_path / "devices/system/clocksource/clocksource0"
+    sources.mkdir(parents=True)
     (sources / "available_clocksource").write_text(source)
     (tmp_path / "class/rtc").mkdir(parents=True)
     if rtc is not None:
@@ -33,12 +34,12 @@ def test_what_keeps_the_time(tmp_path, monkeypatch, rtc, source, kept):
 
 
 def test_a_clock_that_was_never_set_is_not_believed_for_running_steadily():
-    clock = Clock(NOW, unset=True)
+    clock = WallClock(NOW, is_unset=True)
     for i in range(5):
         clock.observe(NOW + i * SETTLE_SECONDS, SETTLE_SECONDS)
-    assert clock.doubtful
+    assert clock.is_doubtful
     clock.observe(NOW + 9e5, 1)
-    assert not clock.doubtful
+    assert not clock.is_doubtful
 
 
 def newest(heard, condition):

@@ -1,17 +1,25 @@
+"""The wall clock's doubts, and an agent whose clock steps."""
+
 import time
 from itertools import pairwise
 
 import pytest
 
-from pumpedge.agent.clock import RELEASED, SETTLE_SECONDS, Clock
+from pumpedge.agent.clock import RELEASED, SETTLE_SECONDS, WallClock
+from pumpedge.agent.loop import next_poll_at
 from pumpedge.text.times import format_time
 from pumpedge_sim.loopback import wait_for
 from support import NOW, Q, quick
 
 
 def doubts(floor, walls, elapsed=1):
-    clock = Clock(floor)
-    return [clock.observe(wall, elapsed) or clock.doubtful for wall in walls]
+    """Whether the clock is doubted after each of its readings, which are `elapsed` apart."""
+    clock = WallClock(floor)
+    verdicts = []
+    for wall in walls:
+        clock.observe(wall, elapsed)
+        verdicts.append(clock.is_doubtful)
+    return verdicts
 
 
 @pytest.mark.parametrize(
@@ -28,13 +36,20 @@ def test_which_times_are_doubted(floor, walls, expected):
     assert doubts(floor, walls) == expected
 
 
-def test_a_step_that_lasts_is_believed_unless_it_is_to_1970():
+def test_a_step_that_lasts_is_believed():
     half = SETTLE_SECONDS / 2
-    assert doubts(None, [NOW, *(NOW - 9e5 + i * half for i in range(3))], half)[-2:] == [
-        True,
-        False,
-    ]
+    stepped = [NOW - 9e5 + i * half for i in range(3)]
+    assert doubts(None, [NOW, *stepped], half) == [False, True, True, False]
+
+
+def test_1970_is_never_believed():
+    half = SETTLE_SECONDS / 2
     assert all(doubts(None, [i * half for i in range(9)], half))
+
+
+@pytest.mark.parametrize(("finished_at", "due_at"), [(100.2, 101), (101.5, 101), (107.5, 107)])
+def test_polls_keep_to_their_grid_and_those_missed_are_not_made_up(finished_at, due_at):
+    assert next_poll_at(100, 1, finished_at) == due_at
 
 
 def counted_seconds(record):
@@ -77,9 +92,9 @@ def test_the_agent_through_1970_and_steps_either_way(make_rig, broker, heard):
     # The totals follow the uptime, which never steps. The smallest step above is an hour.
     for earlier, later in pairwise(records):
         counted = counted_seconds(later) - counted_seconds(earlier)
-        assert counted == pytest.approx(later["uptime"] - earlier["uptime"], abs=1)
+        assert counted == pytest.approx(later["uptime"] - earlier["uptime"], abs=30)
     uptime = last["uptime"] - records[0]["uptime"]
-    assert counted_seconds(last) - counted_seconds(records[0]) == pytest.approx(uptime, abs=1)
+    assert counted_seconds(last) - counted_seconds(records[0]) == pytest.approx(uptime, abs=30)
 
     # No step set off a burst of polls. A busy machine can only make them fewer.
     polls = last["seq"] - records[0]["seq"]

@@ -13,9 +13,11 @@ from pathlib import Path
 import pytest
 
 from pumpedge import cli
+from pumpedge.agent.health import HealthFile
+from pumpedge.journal.journal import Journal
 from pumpedge.station import files
 from pumpedge_sim.loopback import wait_for
-from support import Q, pumpedge, quick
+from support import Q, pumpedge, quick, station_file
 
 
 def after_now(heard, condition=lambda _: True):
@@ -24,8 +26,10 @@ def after_now(heard, condition=lambda _: True):
 
 
 def assert_no_identity_reused(heard):
-    seen = {}
-    assert all(seen.setdefault((r["stream"], r["seq"]), r) == r for r in heard.records)
+    first_by_identity = {}
+    for record in heard.records:
+        identity = (record["stream"], record["seq"])
+        assert first_by_identity.setdefault(identity, record) == record
 
 
 def test_sighup_reloads_and_a_bad_file_changes_nothing(rig, heard):
@@ -56,19 +60,21 @@ def test_status_and_export_work_with_the_network_down(make_rig, broker):
     rig.gateway.start()
     wait_for(lambda: rig.devices.requests[1, 3] > 20)
     status = json.loads(pumpedge("status", rig.path, "--json").stdout)
-    assert (status["running"], status["devices"]["main/16"]) == (True, "no reply")
+    assert status["running"] is True
+    assert status["devices"]["main/16"] == "no reply"
     assert status["backlog"] > 10
     assert "offline" in status["uplinks"]["mqtt"]
     rows = list(csv.DictReader(pumpedge("export", rig.gateway.journal, "s5a").stdout.splitlines()))
     assert [int(row["seq"]) for row in rows] == list(range(1, len(rows) + 1))
-    assert {(row["discharge"], row["discharge_6"], row["quality"]) for row in rows} == {
-        ("", "", "missing")
-    }
+    assert {row["discharge"] for row in rows} == {""}
+    assert {row["discharge_6"] for row in rows} == {""}
+    assert {row["quality"] for row in rows} == {"missing"}
     assert "another agent" in pumpedge("run", rig.path, code=2).stderr
     assert "not of S6" in pumpedge("export", rig.gateway.journal, "S6", code=2).stderr
     rig.gateway.kill()
     assert "NOT RUNNING" in pumpedge("status", rig.path).stdout
-    assert rig.gateway.output().count("main/16") == rig.gateway.output().count("mqtt:") == 1
+    assert rig.gateway.output().count("main/16") == 1
+    assert rig.gateway.output().count("mqtt:") == 1
 
 
 @pytest.mark.parametrize("kind", ["kill", "cut_log", "damaged_journal"])
@@ -118,10 +124,10 @@ def test_a_thread_that_dies_is_logged_restarted_and_counted(make_rig, broker, he
     rig = make_rig(broker=broker)
     sabotage = (
         "import sys; from pumpedge import cli\n"
-        "from pumpedge.uplinks.json_topics.session import Session\n"
-        "work = Session.work\n"
-        "def once(self, now): Session.work = work; raise RuntimeError('a bug')\n"
-        "Session.work = once; cli.main(sys.argv[1:])"
+        "from pumpedge.uplinks.json_topics.session import JsonSession\n"
+        "work = JsonSession.work\n"
+        "def once(self, now): JsonSession.work = work; raise RuntimeError('a bug')\n"
+        "JsonSession.work = once; cli.main(sys.argv[1:])"
     )
     rig.gateway.command = [sys.executable, "-c", sabotage, "run", rig.path]
     rig.gateway.start()
@@ -174,7 +180,8 @@ def test_a_unit_of_measure_cannot_change_under_unconverted_ratings(rig, heard):
     rig.document["rating"][0]["b"] = 1
     rig.write()
     status = pumpedge("status", rig.path)
-    assert ("rating[1].b" in status.stderr, "running" in status.stdout) == (True, True)
+    assert "rating[1].b" in status.stderr
+    assert "running" in status.stdout
     assert {record["uom"]["flow"] for record in heard.records} == {"cfs"}
 
 
@@ -207,6 +214,36 @@ def test_reload_says_whether_the_agent_took_the_file(rig, heard):
     assert "not valid TOML" in pumpedge("reload", rig.path, code=2).stderr
 
 
+@pytest.fixture
+def older_agent(tmp_path, cleanup):
+    """The station file of a running agent, whose health file has only the keys of release 0.1."""
+    path = station_file(tmp_path, quick())
+    journal_path = files.load(path).journal
+    cleanup(Journal(journal_path, "S5A", 1).close)
+    health_file = HealthFile(journal_path)
+    cleanup(health_file.close)
+    health_file.write(
+        {
+            "backlog": 3,
+            "dropped": 0,
+            "journal": "ok",
+            "broker": "ok",
+            "thread_restarts": 0,
+            "devices": {"main/11": "no reply"},
+            "uplinks": {"mqtt": "starting"},
+        }
+    )
+    return path
+
+
+def test_status_reads_an_older_agents_health(older_agent):
+    assert re.search(r"device main/11 +no reply", pumpedge("status", older_agent).stdout)
+
+
+def test_reload_does_not_signal_an_older_agent(older_agent):
+    assert "restart it instead" in pumpedge("reload", older_agent, code=2).stderr
+
+
 def test_under_journald_each_line_has_its_priority(make_rig):
     rig = make_rig()
     rig.inject("dead", 11)
@@ -219,18 +256,18 @@ def test_under_journald_each_line_has_its_priority(make_rig):
 def test_the_services_file_as_init_prints_it_keeps_its_journal_where_it_may_write(
     tmp_path, monkeypatch, command, capsys
 ):
-    monkeypatch.setattr(files, "SETTINGS", tmp_path)
-    (path := tmp_path / "station.toml").write_text(text := command("init", "S5A"))
+    monkeypatch.setattr(files, "SERVICE_SETTINGS_FOLDER", tmp_path)
+    text = command("init", "S5A")
+    path = tmp_path / "station.toml"
+    path.write_text(text)
     assert "/var/lib/pumpedge/S5A.journal" in command("check", path)
     path.write_text(
         text.replace('"S5A.journal"', '"/srv/j"').replace("seconds = 60", "seconds = 0")
     )
     cli.main(["check", str(path)])
     warnings = capsys.readouterr().err
-    assert ("cannot write /srv/j" in warnings, "wear out ordinary flash" in warnings) == (
-        True,
-        True,
-    )
+    assert "cannot write /srv/j" in warnings
+    assert "wear out ordinary flash" in warnings
 
 
 def test_a_file_that_may_not_be_read_gets_advice(tmp_path, monkeypatch, command):

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
-from pumpedge.bus.poller import Poller
+from pumpedge.bus.reader import BusReader
 from pumpedge.core import Station
-from pumpedge.station import load
+from pumpedge.station.files import load
 from pumpedge_sim.loopback import wait_for
 from support import NOW, Q, steady
 
@@ -16,22 +16,25 @@ class Reader:
         settings = load(rig.path).settings
         for stage in ("headwater", "tailwater"):  # Its steps are long, and its water is still.
             settings[stage]["stuck_seconds"] = None
-        self.rig, self.poller, self._station = rig, Poller(settings), Station(settings)
+        self.rig = rig
+        self.bus = BusReader(settings)
+        self._station = Station(settings)
         self.true = 6 * Q
 
     def __call__(self):
-        readings = self.poller.poll(time.monotonic() + 0.05, lambda: True)
-        self._station.step(readings, 60, NOW, self.poller.inputs.raised)  # too long for a hold
+        readings = self.bus.read(time.monotonic() + 0.05, lambda: True)
+        self._station.step(readings, 60, NOW, self.bus.flags)  # too long for a hold
         record = self._station.record()
-        assert record["quality"] != "good" or record["discharge"] == pytest.approx(
-            self.true, rel=1e-3
-        )
+        if record["quality"] == "good":
+            assert record["discharge"] == pytest.approx(self.true, rel=1e-3)
         return record
 
     def until(self, quality, *flags):
         def reached():
             record = self()
-            return record["quality"] == quality and set(flags) <= set(record["flags"]) and record
+            if record["quality"] == quality and set(flags) <= set(record["flags"]):
+                return record
+            return None
 
         return wait_for(reached, f"{quality} {flags}")
 
@@ -43,7 +46,7 @@ def reader(make_rig, cleanup):
         for fault in faults:
             rig.inject(*fault.split(":"))
         made = Reader(rig)
-        cleanup(made.poller.close)
+        cleanup(made.bus.close)
         return made
 
     return make

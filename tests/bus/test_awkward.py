@@ -1,5 +1,6 @@
 """Devices and lines that need care, through real frames."""
 
+import re
 import socket
 import threading
 import time
@@ -7,10 +8,10 @@ import time
 import pytest
 import serial
 
-from pumpedge.agent.measuring import Measuring
-from pumpedge.bus.links import open_port
-from pumpedge.journal import Journal
-from pumpedge.station import load
+from pumpedge.agent.recorder import Recorder
+from pumpedge.bus.transport.serial_port import open_port
+from pumpedge.journal.journal import Journal
+from pumpedge.station.files import load
 from pumpedge_sim.loopback import HOST, wait_for
 from support import Q, mbpoll, pumpedge, quick, settings, steady
 
@@ -36,7 +37,7 @@ def test_one_bad_register_costs_only_its_own_input(reader, fault, address):
     content = one_plc(meter={"device": 11, "address": address})
     read = reader(content, f"{fault}:meter", plant=lambda _: steady() | {"meter": 6 * Q})
     wait_for(lambda: all(read()["flags"] == ["meter_missing"] for _ in range(6)))
-    assert "meter" in read.poller.health["main/11"]
+    assert "meter" in read.bus.health["main/11"]
     read.rig.clear(fault, "meter")
     wait_for(lambda: read()["flags"] == [])
 
@@ -47,10 +48,13 @@ def test_a_joined_read_that_is_padded_is_never_a_good_zero(reader):
 
 
 def test_padding_is_found_when_a_pump_starts_later(reader):
-    read = reader(one_plc(), "padded:11", plant=lambda _: steady() | dict.fromkeys(stopped, 0))
-    stopped, read.true = [f"speed_{i}" for i in range(2, 7)], Q
+    stopped = {f"speed_{i}": 0 for i in range(2, 7)}
+    read = reader(one_plc(), "padded:11", plant=lambda _: steady() | stopped)
+    read.true = Q
     read.until("good")
-    stopped, read.true = [], 6 * Q
+
+    stopped.clear()
+    read.true = 6 * Q
     read.until("good")
 
 
@@ -79,7 +83,9 @@ def test_a_gateway_that_blocks_on_one_device_costs_no_other(reader, framing):
 def test_a_serial_server_that_is_deaf_at_first(reader, framing):
     read = reader(quick(bus=TCP | {"framing": framing}), "deaf_at_first")
     read.until("good")
-    assert framing == "tcp" or "connect_delay_seconds = 2" in probe(read.rig)
+    if framing == "rtu":
+        assert "connect_delay_seconds = 2" in probe(read.rig)
+
     delayed = quick(
         bus=TCP | {"framing": framing, "connect_delay_seconds": 2, "timeout_seconds": 1}
     )
@@ -100,7 +106,7 @@ def test_ascii_with_7_bits_bcd_and_device_255(reader, mode):
     read = reader(content)
     read.until("good")
     read.rig.inject("bad_crc", 255)
-    assert wait_for(lambda: read() and read.poller.health["main/255"] != "ok")
+    assert wait_for(lambda: read() and read.bus.health["main/255"] != "ok")
 
 
 def test_a_slow_device_has_its_own_time_out(reader):
@@ -109,40 +115,63 @@ def test_a_slow_device_has_its_own_time_out(reader):
 
 
 @pytest.mark.parametrize(
-    ("keys", "expected"),
+    ("keys", "data_bits", "parity", "stop_bits", "rts"),
     [
-        ({"parity": "N"}, (8, "N", 2, True)),
-        ({"parity": "N", "stop_bits": 1, "mode": "listen"}, (8, "N", 1, False)),
-        ({"framing": "ascii", "data_bits": 7}, (7, "E", 1, True)),
+        ({"parity": "N"}, 8, "N", 2, True),
+        ({"parity": "N", "stop_bits": 1, "mode": "listen"}, 8, "N", 1, False),
+        ({"framing": "ascii", "data_bits": 7}, 7, "E", 1, True),
     ],
 )
-def test_what_a_real_port_is_set_to(monkeypatch, keys, expected):
+def test_what_a_real_port_is_set_to(monkeypatch, keys, data_bits, parity, stop_bits, rts):
     """A pseudo-terminal would take neither parity nor 7 bits."""
     monkeypatch.setattr(serial.Serial, "open", lambda _: None)
     port = open_port(settings(bus=keys)["bus"]["main"])
-    assert (port.bytesize, port.parity, port.stopbits, port.rts) == expected
+    assert port.bytesize == data_bits
+    assert port.parity == parity
+    assert port.stopbits == stop_bits
+    assert port.rts == rts
 
 
 def test_a_slow_look_up_holds_up_no_poll(reader, monkeypatch):
-    look_up, found = socket.getaddrinfo, threading.Event()
-    monkeypatch.setattr(socket, "getaddrinfo", lambda *a, **k: found.wait() and look_up(*a, **k))
+    look_up = socket.getaddrinfo
+    may_answer = threading.Event()
+
+    def look_up_slowly(*arguments, **options):
+        may_answer.wait()
+        return look_up(*arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up_slowly)
     read = reader(quick(bus=TCP))
     assert read()["quality"] == "missing"
-    assert "still being looked up" in read.poller.health["main/1"]
-    found.set()
+    assert "still being looked up" in read.bus.health["main/1"]
+    may_answer.set()
     read.until("good")
 
 
 def test_a_slow_bus_keeps_its_volume_and_says_so(make_rig, cleanup, monkeypatch):
     file = load(make_rig(quick(bus=TCP | {"timeout_seconds": 5})).path)
-    cleanup((journal := Journal(file.journal, "S5A", 1)).close)
-    cleanup((measuring := Measuring(file, journal)).close)
-    poll, monotonic, lost = measuring.poller.poll, time.monotonic, []
-    monkeypatch.setattr(measuring.poller, "poll", lambda *a: (poll(*a), lost.append(30))[0])
-    monkeypatch.setattr(time, "monotonic", lambda: monotonic() + sum(lost))
+    monotonic = time.monotonic
+    delays = []
+    monkeypatch.setattr(time, "monotonic", lambda: monotonic() + sum(delays))
+    journal = Journal(file.journal, "S5A", 1)
+    cleanup(journal.close)
+    recorder = Recorder(file, journal)
+    cleanup(recorder.close)
+    read = recorder.reader.read
+
+    def read_slowly(deadline, keep_going):
+        readings = read(deadline, keep_going)
+        delays.append(30)
+        return readings
+
+    monkeypatch.setattr(recorder.reader, "read", read_slowly)
     for _ in range(3):
-        measuring.poll(0, lambda: True)
+        recorder.poll(0, lambda: True)
+
     record = journal.latest.record
-    assert ("slow_poll" in record["flags"], record["quality"]) == (True, "estimated")
+    assert "slow_poll" in record["flags"]
+    assert record["quality"] == "estimated"
     assert record["volume"] == pytest.approx(6 * Q * record["covered_seconds"] / 43560, rel=1e-3)
-    assert (record["covered_seconds"] >= 60, "30 s apart" in measuring.polling) == (True, True)
+    assert record["covered_seconds"] >= 60
+    seconds_apart = re.search(r"polls are (\d+) s apart", recorder.slow_polling)[1]
+    assert int(seconds_apart) == pytest.approx(30 + 5, abs=5)  # The real read takes time too.

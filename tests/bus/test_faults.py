@@ -2,13 +2,17 @@
 
 import errno
 import time
+from itertools import pairwise
 
 import pytest
 import serial
 
-from pumpedge.bus import links, poller
-from pumpedge.bus.poller import Poller
-from pumpedge.station import load
+from pumpedge.bus.linux_master import make_master
+from pumpedge.bus.polling.poller import Poller
+from pumpedge.bus.reader import BusReader
+from pumpedge.bus.readings.table import PointTable
+from pumpedge.bus.transport.serial_port import SerialTransport
+from pumpedge.station.files import load
 from pumpedge_sim.loopback import HOST, wait_for
 from support import quick
 
@@ -21,6 +25,11 @@ BUSES = {
 }
 
 
+def assert_none_is_wrong(readings):
+    for reading, true in zip(readings, TRUE, strict=True):
+        assert reading in (None, true)
+
+
 @pytest.fixture
 def bench(make_rig, cleanup):
     """Three look-alike requests to each of two devices, so that a shifted reply would show."""
@@ -30,15 +39,15 @@ def bench(make_rig, cleanup):
         for i, unit in enumerate(content["unit"]):
             unit["speed"] = {"device": 11 + i // 3, "address": 0x300 + 10 * (i % 3)}
         rig = make_rig(content, plant=lambda _: dict(zip(NAMES, TRUE, strict=True)))
-        master = Poller(load(rig.path).settings)
-        cleanup(master.close)
+        reader = BusReader(load(rig.path).settings)
+        cleanup(reader.close)
 
         def poll(seconds=0):
-            readings = master.poll(time.monotonic() + seconds, lambda: True)
-            assert all(got in (None, true) for got, true in zip(readings, TRUE, strict=True))
+            readings = reader.read(time.monotonic() + seconds, lambda: True)
+            assert_none_is_wrong(readings)
             return readings
 
-        return rig, master, poll
+        return rig, reader, poll
 
     return make
 
@@ -46,11 +55,11 @@ def bench(make_rig, cleanup):
 @pytest.mark.parametrize("bus", BUSES)
 @pytest.mark.parametrize("kind", ["late", "short", "truncated", "wrong_device", "busy", "dead"])
 def test_a_bad_reply_never_becomes_a_reading(bench, bus, kind):
-    rig, master, poll = bench(**BUSES[bus])
+    rig, reader, poll = bench(**BUSES[bus])
     wait_for(lambda: poll() == TRUE)
     rig.inject(kind, 11)
     wait_for(lambda: poll() == [*TRUE[:2], None, None, None, *TRUE[5:]])
-    assert master.health["main/11"] != "ok"
+    assert reader.health["main/11"] != "ok"
     rig.clear(kind, 11)
     wait_for(lambda: poll() == TRUE)
 
@@ -85,40 +94,47 @@ def test_a_gap_cures_a_deaf_device(bench):
 
 
 def test_a_no_value_code_is_unknown(bench):
-    rig, master, poll = bench()
+    rig, reader, poll = bench()
     rig.inject("no_value", "headwater")
     rig.inject("no_value", "speed_2")
     wait_for(lambda: poll() == [None, TRUE[1], 701, None, *TRUE[4:]])
-    assert master.health["main/1"] == "no value for headwater"
+    assert reader.health["main/1"] == "no value for headwater"
 
 
-def test_a_dead_device_is_asked_seldom_but_within_ten_seconds(bench, monkeypatch):
-    rig, _, poll = bench(timeout_seconds=0.1)
+def test_a_dead_device_is_asked_seldom_but_within_ten_seconds(bench, cleanup):
+    rig, _, _ = bench(timeout_seconds=0.1)
     rig.inject("dead", 11)
+    settings = load(rig.path).settings
+    table = PointTable(settings)
+    second = 0
+    poller = Poller(
+        settings,
+        table.points,
+        clock=lambda: second,
+        make_master=make_master,
+        store_reply=lambda block, data: block.store(data, second),
+    )
+    cleanup(poller.close)
 
-    class Clock:
-        now = 0.0
-        monotonic = staticmethod(lambda: Clock.now)
-
-    monkeypatch.setattr(poller, "time", Clock)
-    asked = []
+    asked_at = []
     for second in range(40):
-        Clock.now, before = second, rig.devices.requests[11, 3]
-        poll(-1e9)
-        if rig.devices.requests[11, 3] > before:
-            asked.append(second)
-    assert len(asked) <= 11
-    assert max(b - a for a, b in zip(asked, [*asked[1:], 40], strict=True)) <= 8
+        requests_before = rig.devices.requests[11, 3]
+        assert_none_is_wrong(table.readings(poller.poll(-1e9, lambda: True)))
+        if rig.devices.requests[11, 3] > requests_before:
+            asked_at.append(second)
+
+    assert len(asked_at) <= 11
+    assert max(later - earlier for earlier, later in pairwise([*asked_at, 40])) <= 8
     assert rig.devices.requests[1, 3] >= 38
 
 
 @pytest.mark.parametrize("bus", BUSES)
 def test_an_adapter_absent_at_the_start_or_replugged_is_picked_up(bench, bus):
-    rig, master, poll = bench(**BUSES[bus])
+    rig, reader, poll = bench(**BUSES[bus])
     for _ in range(2):
         rig.inject("unplugged")
         wait_for(lambda: poll() == [None] * 8)
-        assert "ok" not in master.health.values()
+        assert "ok" not in reader.health.values()
         rig.clear("unplugged")
         wait_for(lambda: poll() == TRUE)
 
@@ -129,14 +145,14 @@ def test_rts_is_raised_only_around_the_request(bench, monkeypatch):
     monkeypatch.setattr(serial.Serial, "_update_rts_state", lambda port: events.append(port.rts))
     monkeypatch.setattr(serial.Serial, "flush", lambda _: events.append("sent"))
     rig, _, _ = bench()
-    link = links.SerialLink(load(rig.path).settings["bus"]["main"] | {"direction": "rts"})
-    link.send(bytes.fromhex("0b03030000018524"))
-    link.close()
+    transport = SerialTransport(load(rig.path).settings["bus"]["main"] | {"direction": "rts"})
+    transport.send(bytes.fromhex("0b03030000018524"))
+    transport.close()
     assert events[-4:] == [False, True, "sent", False]
 
 
 def test_a_port_without_rs485_mode_says_so(bench):
     bus = load(bench()[0].path).settings["bus"]["main"]
     with pytest.raises(OSError, match='does not support direction = "kernel"') as failure:
-        links.SerialLink(bus | {"direction": "kernel"})
+        SerialTransport(bus | {"direction": "kernel"})
     assert failure.value.errno == errno.ENOTSUP

@@ -16,11 +16,13 @@ from hypothesis import given
 from hypothesis import settings as limits
 from hypothesis import strategies as st
 
-from pumpedge.bus.inputs import Inputs
-from pumpedge.bus.pairs import Pairs
-from pumpedge.bus.plan import Block
-from pumpedge.bus.rival import Rival
-from pumpedge.bus.traffic import Request, Traffic
+from pumpedge.bus.blocks import Block
+from pumpedge.bus.listening.pairs import PairMatcher
+from pumpedge.bus.listening.second_master import SecondMasterDetector
+from pumpedge.bus.listening.traffic import FrameFinder
+from pumpedge.bus.reader import BusReader
+from pumpedge.bus.readings.table import PointTable
+from pumpedge.station.consistency import settings_from
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import Process
 from support import Q, framed, pumpedge, quick, settings, steady
@@ -35,13 +37,21 @@ def answer(*words, device=1):
 
 
 def overheard(*chunks, seconds=0.01):
-    traffic, pairs = Traffic("rtu"), Pairs()
-    frames = [f for i, c in enumerate([*chunks, b""]) for f in traffic.feed(c, i * seconds)]
-    found = filter(None, map(pairs.take, frames))
-    return [(pair.request.address, pair.reply.data) for pair in found if pair.reply.data]
+    """The address and the data of each sure read, in chunks that come `seconds` apart."""
+    finder = FrameFinder("rtu")
+    matcher = PairMatcher()
+    reads = []
+    for i, chunk in enumerate([*chunks, b""]):
+        for frame in finder.feed(chunk, i * seconds):
+            pair = matcher.take(frame)
+            if pair and pair.reply.data:
+                reads.append((pair.request.address, pair.reply.data))
+    return reads
 
 
-A, B, WRITE = (10, b"\x02\xbc"), (20, b"\x01\xf4"), framed("0106000a0001")
+A = (10, b"\x02\xbc")
+B = (20, b"\x01\xf4")
+WRITE = framed("0106000a0001")
 
 
 @pytest.mark.parametrize(
@@ -96,9 +106,14 @@ exchanges = st.lists(
 
 
 def stream_of(asked, salt):
-    truth = {(a, struct.pack(f">{n}H", *[(a + salt) % 65536] * n)) for _, a, n in asked}
-    frames = [(ask(a, n, d), answer(*[(a + salt) % 65536] * n, device=d)) for d, a, n in asked]
-    return [frame for pair in frames for frame in pair], truth
+    """The frames of these reads, and the set of their addresses with their data."""
+    frames = []
+    truth = set()
+    for device, address, count in asked:
+        words = [(address + salt) % 65536] * count
+        frames += [ask(address, count, device), answer(*words, device=device)]
+        truth.add((address, struct.pack(f">{count}H", *words)))
+    return frames, truth
 
 
 def split(stream, cuts):
@@ -111,7 +126,8 @@ def split(stream, cuts):
 def test_however_it_is_split_every_pair_is_heard(asked, salt, cuts):
     frames, truth = stream_of(asked, salt)
     found = overheard(*split(b"".join(frames), cuts))
-    assert ([address for address, _ in found], set(found)) == ([a for _, a, _ in asked], truth)
+    assert [address for address, _ in found] == [address for _, address, _ in asked]
+    assert set(found) == truth
 
 
 @limits(max_examples=500)
@@ -145,7 +161,8 @@ def test_the_agent_sends_nothing_and_what_goes_unheard_is_missing(make_rig, brok
     rig.clear("unplugged")
     wait_for(lambda: heard.records[-1]["quality"] == "good")
     assert {round(r["discharge"] / 6, 1) for r in heard.records if r["discharge"]} == {Q}
-    assert (rig.gateway.stop(), rig.devices.bytes_heard) == (0, 0)
+    assert rig.gateway.stop() == 0
+    assert rig.devices.bytes_heard == 0
 
 
 @pytest.fixture
@@ -153,7 +170,8 @@ def beside_mbpoll(make_rig, tmp_path, cleanup):
     """One line that joins the simulator's devices, mbpoll and the agent."""
 
     def join(content, *arguments):
-        rig, stop = make_rig(content), threading.Event()
+        rig = make_rig(content)
+        stop = threading.Event()
         ends = [os.open(rig.lines["main"].keys["port"], os.O_RDWR | os.O_NOCTTY)]
         names = []
         for near, far in (os.openpty(), os.openpty()):
@@ -173,10 +191,13 @@ def beside_mbpoll(make_rig, tmp_path, cleanup):
                         with contextlib.suppress(BlockingIOError):
                             os.write(other, data)
 
-        (thread := threading.Thread(target=carry)).start()
-        cleanup(lambda: (stop.set(), thread.join()))
+        thread = threading.Thread(target=carry)
+        thread.start()
+        cleanup(thread.join)
+        cleanup(stop.set)
         command = ["mbpoll", "-m", "rtu", "-P", "none", "-0", "-l", "100", *arguments, names[0]]
-        (master := Process(command, tmp_path / "mbpoll.log")).start()
+        master = Process(command, tmp_path / "mbpoll.log")
+        master.start()
         cleanup(master.kill)
         rig.document["bus"]["main"]["port"] = names[1]
         return rig
@@ -224,15 +245,15 @@ def test_a_second_masters_reply_is_never_taken(reader, framing):
     read = reader(quick(bus={"framing": framing}), "second_master", paced=True)
     for _ in range(25):
         read.until("good")
-    assert "another master" in read.poller.health["main/11"]
+    assert "another master" in read.bus.health["main/11"]
 
 
 def test_replies_to_a_master_that_cannot_be_heard_make_ours_unsure():
-    rival = Rival("rtu", 0.65)
-    rival.overhear(answer(600) + b"\xff", 100, 0)
-    assert rival.present(100)
-    assert not rival.exchange(Request(1, 3, 0, 1), answer(700), 101)
-    assert rival.exchange(Request(1, 3, 0, 2), answer(700, 700), 102)
+    detector = SecondMasterDetector("rtu", 0.65)
+    detector.overhear(answer(600) + b"\xff", 100, 0)
+    assert detector.is_present(100)
+    assert not detector.is_reply_ours(Block("main", 1, "holding", 0, 1), answer(700), 101)
+    assert detector.is_reply_ours(Block("main", 1, "holding", 0, 2), answer(700, 700), 102)
 
 
 LISTEN = {"mode": "listen", "max_age_seconds": 2}
@@ -248,7 +269,8 @@ def test_what_was_buffered_during_a_stall_is_not_fresh(make_rig):
     rig.gateway.start()
     wait_for(lambda: 700 in speeds())
     rig.gateway.send(signal.SIGSTOP)
-    rig.devices.plant, asked = lambda _: steady() | {"speed_1": 500}, rig.devices.requests[11, 3]
+    rig.devices.plant = lambda _: steady() | {"speed_1": 500}
+    asked = rig.devices.requests[11, 3]
     wait_for(lambda: rig.devices.requests[11, 3] > asked + 2)
     rig.inject("dead")
     asked = rig.devices.requests.total()
@@ -276,13 +298,13 @@ def test_neither_a_start_nor_a_reload_makes_a_false_outage(make_rig):
 
 def test_a_heartbeat_counts_under_a_master_that_is_slower_than_its_seconds():
     beating = [{"id": 11, "heartbeat": {"address": 9, "seconds": 5}}]
-    inputs = Inputs(settings(bus=LISTEN | {"max_age_seconds": 18}, device=beating))
+    table = PointTable(settings(bus=LISTEN | {"max_age_seconds": 18}, device=beating))
     block = Block("main", 11, "holding", 0, 10)
-    block.inputs = list(filter(block.holds, inputs.all))
+    block.points = list(filter(block.holds, table.points))
 
     def speed(at, beat):
         block.store(struct.pack(">10H", *[700] * 9, beat), at)
-        return inputs.readings({"main": at - 18}, at)[2]
+        return table.readings({"main": at - 18})[2]
 
     assert [speed(6 * i, beat) for i, beat in enumerate([1, 2, 3, 3])] == [None, 700, 700, None]
 
@@ -293,4 +315,18 @@ def test_an_input_that_discharge_does_not_need_is_not_waited_for(make_rig):
     rig.write()
     rig.gateway.start()
     first = json.loads(wait_for(rig.gateway.committed)[1])
-    assert (first["quality"], first["flags"]) == ("good", ["meter_missing"])
+    assert first["quality"] == "good"
+    assert first["flags"] == ["meter_missing"]
+
+
+@pytest.mark.parametrize("unit_id", ["1", "meter", "1_backup", "diameter 36"])
+def test_a_units_speed_is_waited_for_whatever_its_id(make_rig, cleanup, monkeypatch, unit_id):
+    monkeypatch.setattr("pumpedge.bus.reader.LONGEST_SETTLING_SECONDS", 900)
+    rig = make_rig(quick(bus=LISTEN | {"max_age_seconds": 900}))
+    rig.document["unit"][0] = {"id": unit_id, "speed": {"device": 99, "address": 0}}
+    rig.document["rating"][0]["units"][0] = unit_id
+    reader = BusReader(settings_from(rig.document))
+    cleanup(reader.close)
+
+    wait_for(lambda: reader.read(0, lambda: True).count(None) == 1)
+    assert reader.is_settling

@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from pumpedge.bus.errors import LinkDown
-from pumpedge.probing.cures import for_failure
+from pumpedge.bus.errors import LineDown
+from pumpedge.probing.failure_cures import cure_for_failure
 from pumpedge_sim.loopback import wait_for
 from support import document, pumpedge, quick, settings, station_file, steady
 
@@ -50,8 +50,16 @@ def test_it_keeps_off_the_bus_of_a_running_agent(rig, heard):
 
 
 def test_no_permission_points_to_the_dialout_group():
-    error = LinkDown("/dev/ttyUSB0: Permission denied", errno.EACCES)
-    assert "dialout" in for_failure(error, None, None, settings()["bus"]["main"], False)
+    error = LineDown("/dev/ttyUSB0: Permission denied", errno.EACCES)
+    assert "dialout" in cure_for_failure(error, None, None, settings()["bus"]["main"], False)
+
+
+def test_a_port_that_is_named_like_an_input_keeps_its_name(tmp_path):
+    port = tmp_path / "headwater"
+    path = station_file(tmp_path, document(bus={"mode": "listen", "port": str(port)}))
+    output = pumpedge("probe", path, code=1).stdout
+    assert output.count(f"{port}: No such file or directory") == 1
+    assert f"{tmp_path}/it:" not in output
 
 
 @pytest.mark.parametrize("stage", [9.7, 9.515])  # Swapped, they read 4e-8 and 0.0589.

@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
-from pumpedge.bus.inputs import Inputs
-from pumpedge.bus.plan import plan
+from pumpedge.bus.polling.plan import plan_blocks
+from pumpedge.bus.readings.table import PointTable
 from pumpedge.core import decode
 from pumpedge.station.consistency import settings_from
 from support import HW, ROOT, Q, Stepper, document, pumpedge, quick, settings, station_file, steady
@@ -40,7 +40,7 @@ def test_a_failed_stage_is_missing_with_its_cause(reader, keys, fault, flags):
     read.until("good")
     read.rig.inject(fault)
     assert read.until("missing", "headwater_missing", *flags)["headwater"] is None
-    assert "headwater" in read.poller.health["main/1"]
+    assert "headwater" in read.bus.health["main/1"]
     read.rig.clear(fault)
     assert read.until("good")["flags"] == []
 
@@ -82,24 +82,31 @@ def test_a_wire_break_or_a_status_of_all_ones_is_no_running_pump(reader):
     content["unit"][0]["speed"] |= {"type": "int16", "scale": 1000 / 27648}
     content["unit"][1] = {"id": "2", "running": {"device": 12, "address": 0, "bit": 2}}
     units = reader(content, "wire_break:speed_1", "all_ones:speed_2")()["units"]
-    assert [units[name]["flags"] for name in "12"] == [["speed_missing"]] * 2
+    assert units["1"]["flags"] == ["speed_missing"]
+    assert units["2"]["flags"] == ["speed_missing"]
 
 
-def test_a_speed_or_a_head_that_the_station_could_not_have_is_never_good():
+def test_a_speed_that_the_station_could_not_have_is_never_good():
     step = Stepper(settings(headwater={"range": None}, tailwater={"range": None}))
-    assert (step(speed_1=1185)["quality"], step(speed_1=1185)["flags"]) == (
-        "estimated",
-        ["overspeed"],
-    )
-    for stages in ({"headwater": 327.64}, {"headwater": -99.99}, {"tailwater": 327.64}):
-        record = Stepper(settings(**{name: {"range": None} for name in stages}))(**stages)
-        assert (record["discharge"], record["flags"]) == (None, ["head_implausible"])
+    record = step(speed_1=1185)
+    assert record["quality"] == "estimated"
+    assert record["flags"] == ["overspeed"]
 
 
-@pytest.mark.parametrize("address", [1, 9])
+@pytest.mark.parametrize(
+    ("stage", "reading"), [("headwater", 327.64), ("headwater", -99.99), ("tailwater", 327.64)]
+)
+def test_a_head_that_the_station_could_not_have_is_never_good(stage, reading):
+    step = Stepper(settings(**{stage: {"range": None}}))
+    record = step(**{stage: reading})
+    assert record["discharge"] is None
+    assert record["flags"] == ["head_implausible"]
+
+
+@pytest.mark.parametrize("address", [1, 900])
 @pytest.mark.parametrize("mode", ["poll", "listen"])
 def test_a_scale_that_changes(reader, address, mode):
-    scale = {"address": address * 100 if address == 9 else address, "type": "int16"}
+    scale = {"address": address, "type": "int16"}
     read = reader(quick(bus={"mode": mode}, headwater=PLAIN | {"scale_from": scale}))
     for switch in (read.rig.inject, read.rig.clear) * 2:
         assert read.until("good")["headwater"] == HW
@@ -109,16 +116,38 @@ def test_a_scale_that_changes(reader, address, mode):
             read()
 
 
-def test_a_witness_must_agree_before_and_after_a_reading_in_another_reply():
+def test_a_guard_register_must_agree_before_and_after_a_reading_in_another_reply():
     checked = settings(headwater=PLAIN | {"scale_from": {"address": 9, "type": "int16"}})
-    inputs = Inputs(checked)
-    value, scale = [block for block in plan(checked, inputs.all) if block.device == 1]
-    found = []
+    table = PointTable(checked)
+    value, scale = [block for block in plan_blocks(checked, table.points) if block.device == 1]
+    stages = []
     for now, (raw, power) in enumerate([(957, -2), (957, -2), (957, -3), (9570, -3)]):
         value.store(struct.pack(">h", raw), now + 0.1)
         scale.store(struct.pack(">h", power), now + 0.2)
-        found.append(inputs.readings({"main": now}, now + 0.3)[0])
-    assert found == [None, pytest.approx(HW), None, pytest.approx(HW)]
+        stages.append(table.readings({"main": now})[0])
+    assert stages == [None, pytest.approx(HW), None, pytest.approx(HW)]
+
+
+def test_a_reading_from_before_an_outage_is_not_vouched_for_after_it():
+    """The guard is polled first, so it vouches at each poll for the reading of the poll before."""
+    content = document()
+    content["unit"][0]["speed"]["valid"] = {"device": 5, "address": 0, "values": [1]}
+    checked = settings_from(content)
+    table = PointTable(checked)
+    valid, speed = [b for b in plan_blocks(checked, table.points) if b.device in (5, 11)]
+
+    def poll(second, rpm=None):
+        if rpm is not None:
+            valid.store(struct.pack(">H", 1), second + 0.1)
+            speed.store(struct.pack(">H", rpm), second + 0.2)
+        return table.readings({"main": second})[2]
+
+    poll(0, rpm=700)
+    assert poll(1, rpm=700) == 700
+    for second in range(2, 3600):
+        poll(second)
+    assert poll(3600, rpm=0) is None
+    assert poll(3601, rpm=0) == 0
 
 
 def plc(seconds):
@@ -140,11 +169,14 @@ def test_a_stopped_plc_that_answers_zeros_is_never_a_good_zero(reader):
     read.until("good")
 
 
-def test_a_frozen_plc_is_missing_in_time_and_from_the_start(reader):
+def test_a_plc_that_freezes_is_missing_in_time(reader):
     read = reader(plc(0.5))
     read.until("good")
     read.rig.inject("frozen", 11)
     read.until("missing", "heartbeat_stopped")
+
+
+def test_a_plc_that_is_frozen_from_the_start_is_missing(reader):
     read = reader(plc(30), "frozen:11")
     assert {read()["quality"] for _ in range(5)} == {"missing"}
 
@@ -168,7 +200,8 @@ SAMPLES = [
 @pytest.mark.parametrize(("text", "sample"), [*zip(RECIPES, SAMPLES, strict=True)], ids=range(5))
 def test_each_recipe(reader, text, sample):
     name, true, wire, reading, fault = sample
-    recipe, content = tomllib.loads(text), quick()
+    recipe = tomllib.loads(text)
+    content = quick()
     content["unit"][:1] = recipe.pop("unit", content["unit"][:1])
     checked = settings_from(content | recipe)
     assert decode(checked.get(name) or checked["unit"][0]["speed"], bytes.fromhex(wire)) == reading
@@ -189,14 +222,16 @@ def test_each_recipe(reader, text, sample):
 def test_a_device_that_changes_in_the_middle_of_a_poll_is_not_believed(polls):
     content = document(device=[{"id": 11, "heartbeat": {"address": 99, "seconds": 2}}])
     content["unit"][1]["speed"] = {"device": 11, "address": 10}
-    inputs = Inputs(own := settings_from(content))
-    blocks = [block for block in plan(own, inputs.all) if block.device == 11]
+    checked = settings_from(content)
+    table = PointTable(checked)
+    blocks = [block for block in plan_blocks(checked, table.points) if block.device == 11]
 
     def poll(second, values):
         for i, (block, value) in enumerate(zip(blocks, values, strict=True)):
             block.store(struct.pack(">H", value), second + i / 100)
-        return inputs.readings({"main": second}, second + 0.1)[2:4]
+        return table.readings({"main": second})[2:4]
 
     seen = [poll(i, values) for i, values in enumerate([(700, 600, 1), (700, 600, 2), *polls])]
-    assert (seen[1], None in seen[-1]) == ([700, 600], True)
+    assert seen[1] == [700, 600]
+    assert None in seen[-1]
     assert [poll(len(seen) + i, (710, 610, 20 + i)) for i in range(2)][-1] == [710, 610]

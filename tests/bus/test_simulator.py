@@ -7,16 +7,14 @@ import threading
 import time
 
 import pytest
-from pymodbus import FramerType
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
 
-from pumpedge.bus.poller import Poller
+from pumpedge.bus.reader import BusReader
 from pumpedge.core import Station
-from pumpedge.station import load, shipped_names
+from pumpedge.core.flags import MISSING
 from pumpedge.station.consistency import settings_from
+from pumpedge.station.files import load, shipped_names
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
-from pumpedge_sim.plant import Storm
+from pumpedge_sim.plant.storm import Storm
 from pumpedge_sim.processes import PUMPEDGE, Process
 from support import HW, NOW, TW, document, mbpoll, quick, settings
 
@@ -55,11 +53,17 @@ def test_mbpoll_agrees_on_word_order_scale_and_tcp(make_rig):
     assert mbpoll(*port, "-a", 2, "-t", "4:int", "-B", HOST) == [-15170]
 
 
-@pytest.mark.parametrize(
-    ("framing", "framer"), [("tcp", FramerType.SOCKET), ("rtu", FramerType.RTU)]
-)
-def test_the_master_reads_an_independent_server(framing, framer, cleanup):
-    port, loop = free_port(), asyncio.new_event_loop()
+@pytest.mark.newest_libraries
+@pytest.mark.parametrize("framing", ["tcp", "rtu"])
+def test_the_master_reads_an_independent_server(framing, cleanup):
+    # Older releases of pymodbus lack these, and must still collect this module's other tests.
+    from pymodbus import FramerType
+    from pymodbus.server import ModbusTcpServer
+    from pymodbus.simulator import DataType, SimData, SimDevice
+
+    framer = FramerType.SOCKET if framing == "tcp" else FramerType.RTU
+    port = free_port()
+    loop = asyncio.new_event_loop()
     data = [
         SimData(0, values=[HW, TW], datatype=DataType.FLOAT32),
         SimData(4, values=[700, 701, 702, 703, 704, 705], datatype=DataType.REGISTERS),
@@ -87,30 +91,35 @@ def test_the_master_reads_an_independent_server(framing, framer, cleanup):
     )
     for i, unit in enumerate(content["unit"]):
         unit["speed"] = {"device": 1, "address": 4 + i}
-    poller = Poller(settings_from(content))
-    cleanup(poller.close)
-    assert poller.poll(0, lambda: True) == pytest.approx([HW, TW, 700, 701, 702, 703, 704, 705])
+    reader = BusReader(settings_from(content))
+    cleanup(reader.close)
+    assert reader.read(0, lambda: True) == pytest.approx([HW, TW, 700, 701, 702, 703, 704, 705])
 
 
 def test_a_paced_line_is_no_faster_than_its_baud_rate(make_rig, cleanup):
-    poller = Poller(load(make_rig(quick(bus={"baud": 2400}), paced=True).path).settings)
-    cleanup(poller.close)
-    poller.poll(0, lambda: True)
+    reader = BusReader(load(make_rig(quick(bus={"baud": 2400}), paced=True).path).settings)
+    cleanup(reader.close)
+    reader.read(0, lambda: True)
     started = time.monotonic()
-    poller.poll(0, lambda: True)
+    reader.read(0, lambda: True)
     assert time.monotonic() - started >= (8 * 8 + 2 * 9 + 6 * 7) * 11 / 2400
 
 
 @pytest.mark.parametrize("name", shipped_names())
 def test_a_storm_raises_the_headwater_and_pumps_draw_it_down(name):
-    storm, station = Storm(settings(name)), Station(settings(name))
-    levels, pumping = [], []
+    storm = Storm(settings(name))
+    station = Station(settings(name))
+    levels = []
+    pumping = []
     for second in range(int(Storm.SECONDS)):
         station.step([storm(second).get(key) for key in station.inputs], 1, NOW)
-        assert station.quality != 2
+        assert station.quality != MISSING
         levels.append(station.headwater.value)
         pumping.append(len(station.units.pumping))
     peak = levels.index(max(levels))
-    assert levels[0] < levels[peak] > levels[-1]
+    assert levels[0] < levels[peak]
+    assert levels[-1] < levels[peak]
     assert pumping[0] == 0
-    assert max(pumping) >= len(station.units.ids) - 1 > pumping[-1]
+    all_but_one = len(station.units.ids) - 1
+    assert max(pumping) >= all_but_one
+    assert pumping[-1] < all_but_one

@@ -144,6 +144,6 @@ def test_options_that_are_off_are_never_loaded(make_rig, broker, heard):
 
     paths = (ROOT / "edge").rglob("*.py")
     modules = [".".join(path.relative_to(ROOT / "edge").parts) for path in paths]
-    for name in ("sparkplug", "uplinks.modbus", "sampling", "listener", "guards", "ascii_"):
+    for name in ("sparkplug", "uplinks.modbus", "sampling", "listener", "guards", "framing.ascii"):
         assert any(name in module for module in modules), f"no module has {name} in its name"
         assert name not in imported

@@ -3,6 +3,8 @@
 Gateways boot in 1970, or at a plausible wrong date, and their clocks step when a time server
 appears. Periods and volumes never use the wall clock. It stamps records, which are flagged while it
 is in doubt, and it selects ratings, which never go back to an earlier one.
+
+Times are in seconds since 1970.
 """
 
 import logging
@@ -12,55 +14,89 @@ from pumpedge.text.times import format_time
 log = logging.getLogger(__name__)
 
 EARLIEST = 1_735_689_600  # 2025-01-01; this program cannot be running before that.
-STEP_SECONDS = 2.0
-SETTLE_SECONDS = 600  # A clock that stepped, and has run steadily for this long, is believed.
 RELEASED = 1_797_552_000  # 2026-12-18; with no clock at all, ratings up to then are in force.
+STEP_SECONDS = 2.0  # A clock that gains or loses more than this between two polls has stepped.
+SETTLE_SECONDS = 600  # A clock that stepped, and has run steadily for this long, is believed.
 
 
-class Clock:
-    """`floor` is a time that has passed, such as that of the last trusted record.
+class WallClock:
+    """Judges each reading of the wall clock against the monotonic clock.
 
-    A clock that is `unset` has been given no time since the boot. It is doubted, whatever it reads,
-    until it steps or `unset` is cleared. So is any that reads before `earliest`.
+    `floor` is a time that has passed, such as that of the last trusted record. A reading before
+    `earliest` is always doubted.
+
+    A clock that `is_unset` has been given no time since the boot. It is doubted, whatever it reads,
+    until it steps or `is_unset` is cleared.
     """
 
     def __init__(
-        self, floor: float | None, earliest: float = EARLIEST, unset: bool = False
+        self, floor: float | None, earliest: float = EARLIEST, is_unset: bool = False
     ) -> None:
-        self.doubtful = False
-        self.unset = unset
+        self.is_doubtful = False
+        self.is_unset = is_unset
         self.last_trusted = floor
         self._earliest = earliest
-        self._expected = floor  # the trusted time, carried forward by the monotonic clock
-        self._exact = False  # At the start it is only a lower bound.
-        self._wall: float | None = None
-        self._steady_for = 0.0
 
-    def best_time(self, past: float) -> float:
-        """The time for selecting ratings. `past` is a guess at a time that has passed."""
+        # The trusted time, carried forward by the monotonic clock. Until a reading has been
+        # trusted, it is only a lower bound.
+        self._expected = floor
+        self._has_trusted_a_reading = False
+
+        self._last_reading: float | None = None
+        self._steady_seconds = 0.0
+
+    def best_time(self, known_past: float) -> float:
+        """Return the time for selecting ratings. `known_past` is a guess at a time gone by."""
         expected = self._expected or 0.0
-        return expected if self._exact else max(expected, past, RELEASED)
+        if self._has_trusted_a_reading:
+            return expected
+        return max(expected, known_past, RELEASED)
 
-    def observe(self, wall: float, elapsed: float) -> None:
+    def observe(self, reading: float, elapsed: float) -> None:
         """Take the wall clock's reading, and the monotonic seconds since the last one."""
-        stepped = self._wall is not None and abs(wall - self._wall - elapsed) > STEP_SECONDS
-        self._wall = wall
-        self.unset &= not stepped
-        self._steady_for = 0.0 if stepped else self._steady_for + elapsed
+        if self._has_stepped(reading, elapsed):
+            self.is_unset = False
+            self._steady_seconds = 0.0
+        else:
+            self._steady_seconds += elapsed
+
+        self._last_reading = reading
         if self._expected is not None:
             self._expected += elapsed
-        ahead = 0.0 if self._expected is None else wall - self._expected
-        agrees = ahead >= -STEP_SECONDS and (ahead <= STEP_SECONDS or not self._exact)
-        possible = wall >= self._earliest and not self.unset
-        trusted = possible and (agrees or self._steady_for >= SETTLE_SECONDS)
-        if trusted:
-            self.last_trusted = self._expected = wall
-            self._exact = True
-        if trusted == self.doubtful:
-            if trusted:
-                log.info("clock: trusted again")
-            else:
-                cure = "; nothing has set it since the boot: set it, or see `trust_clock`"
-                doubt = f"{format_time(wall)} is doubtful, so records are flagged"
-                log.warning("clock: %s%s", doubt, cure if self.unset else "")
-        self.doubtful = not trusted
+
+        if self._can_trust(reading):
+            self._trust(reading)
+        else:
+            self._doubt(reading)
+
+    def _has_stepped(self, reading: float, elapsed: float) -> bool:
+        if self._last_reading is None:
+            return False
+        return abs(reading - self._last_reading - elapsed) > STEP_SECONDS
+
+    def _can_trust(self, reading: float) -> bool:
+        if self.is_unset or reading < self._earliest:
+            return False
+        if self._expected is None or self._steady_seconds >= SETTLE_SECONDS:
+            return True
+
+        seconds_ahead = reading - self._expected
+        if self._has_trusted_a_reading:
+            return abs(seconds_ahead) <= STEP_SECONDS
+        return seconds_ahead >= -STEP_SECONDS
+
+    def _trust(self, reading: float) -> None:
+        if self.is_doubtful:
+            log.info("clock: trusted again")
+        self.is_doubtful = False
+        self.last_trusted = reading
+        self._expected = reading
+        self._has_trusted_a_reading = True
+
+    def _doubt(self, reading: float) -> None:
+        if not self.is_doubtful:
+            warning = f"{format_time(reading)} is doubtful, so records are flagged"
+            if self.is_unset:
+                warning += "; nothing has set it since the boot: set it, or see `trust_clock`"
+            log.warning("clock: %s", warning)
+        self.is_doubtful = True

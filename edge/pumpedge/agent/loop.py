@@ -1,62 +1,53 @@
-"""The agent's main thread: polls at a steady period, answers signals, watches the uplinks."""
+"""The agent's main thread: it polls at a steady period, answers signals and watches the uplinks."""
 
 import logging
 import math
-import os
-import select
-import signal
 import time
-from types import FrameType
 
 from pumpedge import __version__
-from pumpedge.agent import machine
+from pumpedge.agent.broker_access import read_broker_access
 from pumpedge.agent.health import HealthFile
-from pumpedge.agent.measuring import Measuring
+from pumpedge.agent.recorder import Recorder
+from pumpedge.agent.reporting import Reporter
+from pumpedge.agent.signals import Signals
 from pumpedge.agent.systemd import Systemd
-from pumpedge.agent.uplinks import Uplinks, access_for
+from pumpedge.agent.uplinks import Uplinks
 from pumpedge.errors import UserError
-from pumpedge.journal import Journal
-from pumpedge.journal.mark import short_boot_id
-from pumpedge.messages.description import describe, relabelled
-from pumpedge.messages.status import Answer, Clocks, Condition, Status
-from pumpedge.station import load
-from pumpedge.text.times import format_time
+from pumpedge.journal.journal import Journal
+from pumpedge.messages.description import describe, relabelling_warning
+from pumpedge.station.files import StationFile, load
 
 log = logging.getLogger(__name__)
 
 UPKEEP_SECONDS = 1.0  # the longest sleep between looks at the uplinks
-GOODBYE_SECONDS = 2.5
-EARLIER_STREAMS = 16  # listed in a status
+GOODBYE_SECONDS = 2.5  # for the uplinks to take their leave, at a stop
 
 
 class Agent:
-    def __init__(self, station: str) -> None:
-        self._stopping = self._reloading = False
-        self._signals, wake = os.pipe()
-        os.set_blocking(wake, False)
-        signal.set_wakeup_fd(wake)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, self._on_signal)
-        self._station = station
-        self._pid, self._reloads, self._refusal = os.getpid(), 0, "ok"
-        self._file = file = load(station)
-        access = access_for(file)
-        self._systemd = Systemd()
-        self._journal = Journal(
-            file.journal, file.settings["station"]["id"], file.settings["record"]["max_megabytes"]
-        )
-        self._health = HealthFile(file.journal)
-        self._measuring = Measuring(file, self._journal)
-        self._uplinks = Uplinks(self._journal, self._status)
-        self._uplinks.configure(file.settings, access)
+    """The agent for a station file, or for the name of a shipped station."""
 
-    def _on_signal(self, number: int, _frame: FrameType | None) -> None:
-        if number == signal.SIGHUP:
-            self._reloading = True
-        else:
-            self._stopping = True
+    def __init__(self, station: str) -> None:
+        self._signals = Signals()  # It comes first, so that a signal during the start is kept.
+        self._systemd = Systemd()
+        self._reloads = 0  # those that were asked for
+        self._reload_refusal: str | None = None
+
+        self._station = station
+        self._file = load(station)
+        settings = self._file.settings
+        access = read_broker_access(self._file)
+
+        self._journal = Journal(
+            self._file.journal, settings["station"]["id"], settings["record"]["max_megabytes"]
+        )
+        self._health_file = HealthFile(self._file.journal)
+        self._recorder = Recorder(self._file, self._journal)
+        self._uplinks = Uplinks(self._journal)
+        self._reporter = Reporter(self._journal, self._recorder, self._uplinks)
+        self._uplinks.configure(settings, access, self._reporter.status)
 
     def run(self) -> None:
+        """Poll until SIGTERM or SIGINT."""
         settings = self._file.settings
         log.info(
             "pumpedge %s: station %s, config %s, stream %s, journal %s",
@@ -67,118 +58,97 @@ class Agent:
             self._file.journal,
         )
         self._upkeep()
-        self._systemd.notify("READY=1")
+        self._systemd.report_ready()
+
         try:
-            self._poll_for_ever()
+            self._poll_until_stopped()
         finally:
             self._shut_down()
 
-    def _poll_for_ever(self) -> None:
-        due = max(time.monotonic(), self._measuring.poller.open())
-        while self._go_on():
-            if self._reloading:
-                self._reloading = False
+    def _poll_until_stopped(self) -> None:
+        due_at = self._open_buses()
+        while self._keep_going():
+            if self._signals.reload_requested:
+                self._signals.reload_requested = False
                 self._reload()
-                due = max(time.monotonic(), self._measuring.poller.open())
-            period = self._file.settings["station"]["poll_seconds"]
-            news = False
-            if time.monotonic() >= due:
-                health = self._measuring.poller.health
-                recorded = self._measuring.poll(due + period, self._go_on)
-                news = recorded or health is not self._measuring.poller.health
-                # Polls keep to one grid. After an overrun the next is at once, with no burst.
-                due += period * max(1, math.floor((time.monotonic() - due) / period))
-            self._upkeep()
-            idle = min(due - time.monotonic(), UPKEEP_SECONDS, self._systemd.alive_seconds)
-            if news:  # Last of all, so that the threads do not contend for the interpreter.
-                self._uplinks.wake()
-            if idle > 0 and select.select([self._signals], [], [], idle)[0]:
-                os.read(self._signals, 64)
+                due_at = self._open_buses()
 
-    def _go_on(self) -> bool:
-        self._systemd.alive()
-        return not self._stopping
+            has_news = False
+            if time.monotonic() >= due_at:
+                period = self._file.settings["station"]["poll_seconds"]
+                has_news = self._poll(deadline=due_at + period)
+                due_at = next_poll_at(due_at, period, time.monotonic())
+
+            self._upkeep()
+            until_due = due_at - time.monotonic()
+            if has_news:  # Last of all, so that the threads do not contend for the interpreter.
+                self._uplinks.wake()
+            self._signals.sleep(min(until_due, UPKEEP_SECONDS, self._systemd.feed_seconds))
+
+    def _open_buses(self) -> float:
+        """Open the buses, and return the monotonic time of the first poll."""
+        return max(time.monotonic(), self._recorder.reader.open())
+
+    def _poll(self, deadline: float) -> bool:
+        """Take one poll. Return whether there is a record or a change of health to publish."""
+        health_before = self._recorder.reader.health
+        was_recorded = self._recorder.poll(deadline, self._keep_going)
+        return was_recorded or self._recorder.reader.health != health_before
+
+    def _keep_going(self) -> bool:
+        """Return whether to go on. It also feeds the watchdog, since a poll can be long."""
+        self._systemd.feed_watchdog()
+        return not self._signals.stop_requested
 
     def _upkeep(self) -> None:
-        self._uplinks.watch()
-        journal, mqtt = self._journal, self._uplinks.mqtt
-        # The newest record is on its way, and is no backlog while the broker is there.
-        backlog = journal.backlog
-        if backlog == 1 and mqtt.state.startswith("connected") and not mqtt.sender.refusal:
-            backlog = 0
-        states = {name: thread.uplink.state for name, thread in self._uplinks.running.items()}
-        self._health.write(
-            {
-                **self._condition(),
-                "backlog": backlog,
-                "uplinks": states,
-                "pid": self._pid,
-                "reloads": self._reloads,
-                "reload": self._refusal,
-            }
-        )
-
-    def _condition(self) -> Condition:
-        return {
-            "backlog": self._journal.backlog,
-            "dropped": self._journal.dropped,
-            "journal": self._journal.trouble or "ok",
-            "broker": self._uplinks.mqtt.sender.refusal or "ok",
-            "polling": self._measuring.polling,
-            "thread_restarts": sum(thread.restarts for thread in self._uplinks.running.values()),
-            "devices": self._measuring.poller.health,
-        }
-
-    def _status(self, ping: str | None) -> Status:
-        """The status message, perhaps in answer to a ping. Called from the MQTT thread."""
-        *earlier, current = self._journal.streams()
-        status: Status = {
-            "online": True,
-            "boot": short_boot_id(),
-            "version": __version__,
-            "stream": current.name,
-            "first": current.first,
-            "last": current.last,
-            "earlier": [
-                {"stream": stream.name, "first": stream.first, "last": stream.last}
-                for stream in earlier[-EARLIER_STREAMS:]
-            ],
-            **self._condition(),
-        }
-        if ping:
-            uptime, wall = round(machine.uptime(), 3), format_time(time.time())
-            doubtful = self._measuring.time.doubtful
-            clock: Clocks = {"ping": ping, "uptime": uptime, "time": wall, "doubtful": doubtful}
-            answer: Answer = {**status, "clock": clock}
-            return answer
-        return status
+        self._uplinks.restart_dead_threads()
+        self._health_file.write(self._reporter.health(self._reloads, self._reload_refusal))
 
     def _reload(self) -> None:
-        old, self._refusal = self._file, "ok"
         self._reloads += 1
+        self._reload_refusal = None
+        old_file = self._file
         try:
-            new = load(self._station)
-            access = access_for(new)
-            same_station = new.settings["station"]["id"] == old.settings["station"]["id"]
-            if not same_station or new.journal != old.journal:
-                raise UserError(f"{new.path}: a new station id or journal takes a restart")
-            if doubt := relabelled(describe(old.settings), describe(new.settings)):
-                raise UserError(f"{new.path}: {doubt}; if the old label was wrong, restart")
+            new_file = load(self._station)
+            access = read_broker_access(new_file)
+            _check_reloadable(old_file, new_file)
         except UserError as error:
             log.error("reload refused, keeping the old settings: %s", error)
-            self._refusal = str(error)
+            self._reload_refusal = str(error)
             return
-        self._file = new
-        self._journal.max_megabytes = new.settings["record"]["max_megabytes"]
-        if new.settings != old.settings:
-            self._measuring.reconfigure(new)
-        self._uplinks.configure(new.settings, access)
-        log.info("reloaded %s: config %s", new.path, new.settings["config"])
+
+        self._file = new_file
+        settings = new_file.settings
+        self._journal.max_megabytes = settings["record"]["max_megabytes"]
+        if settings != old_file.settings:
+            self._recorder.reconfigure(new_file)
+        self._uplinks.configure(settings, access, self._reporter.status)
+        log.info("reloaded %s: config %s", new_file.path, settings["config"])
 
     def _shut_down(self) -> None:
-        self._systemd.notify("STOPPING=1")
-        self._measuring.close()
+        self._systemd.report_stopping()
+        self._recorder.close()
         self._uplinks.stop(GOODBYE_SECONDS)
         self._journal.close()
-        self._health.close()
+        self._health_file.close()
         log.info("stopped with %d records undelivered", self._journal.backlog)
+
+
+def next_poll_at(last_due_at: float, period: float, now: float) -> float:
+    """Return the monotonic time at which the next poll is due.
+
+    Polls keep to one grid. After an overrun the next is at once, and those missed are not made up.
+    """
+    periods_passed = math.floor((now - last_due_at) / period)
+    return last_due_at + period * max(1, periods_passed)
+
+
+def _check_reloadable(old_file: StationFile, new_file: StationFile) -> None:
+    """Raise a UserError if a running agent must not take the new station file."""
+    has_new_id = new_file.settings["station"]["id"] != old_file.settings["station"]["id"]
+    if has_new_id or new_file.journal != old_file.journal:
+        raise UserError(f"{new_file.path}: a new station id or journal takes a restart")
+
+    warning = relabelling_warning(describe(old_file.settings), describe(new_file.settings))
+    if warning:
+        raise UserError(f"{new_file.path}: {warning}; if the old label was wrong, restart")

@@ -1,23 +1,37 @@
-"""Why a read failed: the link, what the master saw, or what the device said."""
+"""Why a read failed: the line, what the master saw, or what the device said.
 
-_EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal data address",
-    3: "illegal data value",
-    4: "device failure",
-    5: "acknowledge",
-    6: "device busy",
-    10: "gateway path unavailable",
-    11: "gateway's target did not respond",
-}
+Code tells failures apart by their types. Their messages are for people.
+"""
+
 SECOND_MASTER = 'another master is on the line; set mode = "listen"'
+
+# Exception codes (Modbus application protocol 1.1b3, section 7)
+_ILLEGAL_FUNCTION = 1
+_ILLEGAL_ADDRESS = 2
+_ILLEGAL_VALUE = 3
+_DEVICE_FAILURE = 4
+_ACKNOWLEDGE = 5
+_DEVICE_BUSY = 6
+_GATEWAY_PATH_UNAVAILABLE = 10
+_GATEWAY_TARGET_SILENT = 11
+
+_MEANINGS = {
+    _ILLEGAL_FUNCTION: "illegal function",
+    _ILLEGAL_ADDRESS: "illegal data address",
+    _ILLEGAL_VALUE: "illegal data value",
+    _DEVICE_FAILURE: "device failure",
+    _ACKNOWLEDGE: "acknowledge",
+    _DEVICE_BUSY: "device busy",
+    _GATEWAY_PATH_UNAVAILABLE: "gateway path unavailable",
+    _GATEWAY_TARGET_SILENT: "gateway's target did not respond",
+}
 
 
 class BusError(Exception):
-    """A read that gave no data."""
+    """A read gave no data."""
 
 
-class LinkDown(BusError):
+class LineDown(BusError):
     """The port or the connection cannot be used."""
 
     def __init__(self, message: str, errno: int | None = None) -> None:
@@ -28,9 +42,26 @@ class LinkDown(BusError):
 class NoReply(BusError):
     """Nothing came within the time-out."""
 
+    def __init__(self) -> None:
+        super().__init__("no reply")
+
 
 class BadReply(BusError):
     """Bytes came, but not the reply to this request."""
+
+
+class WrongDevice(BadReply):
+    """A sound reply came from another device than the one that was asked."""
+
+    def __init__(self, device: int) -> None:
+        super().__init__(f"reply from device {device}")
+
+
+class WrongShape(BadReply):
+    """A sound reply came from the right device, but does not fit the request."""
+
+    def __init__(self) -> None:
+        super().__init__("reply of the wrong function or length")
 
 
 class Contended(BusError):
@@ -41,10 +72,24 @@ class Contended(BusError):
 
 
 class Refused(BusError):
-    """The device answered with a Modbus exception."""
+    """The device, or a gateway in front of it, answered with a Modbus exception."""
 
     def __init__(self, code: int) -> None:
-        super().__init__(f"exception {code} ({_EXCEPTIONS.get(code, 'not standard')})")
+        meaning = _MEANINGS.get(code, "not standard")
+        super().__init__(f"exception {code} ({meaning})")
         self.code = code
-        self.busy = code in (5, 6)  # It says nothing about the registers.
-        self.from_gateway = code in (10, 11)  # The device itself has said nothing.
+
+    @property
+    def blames_request(self) -> bool:
+        """Whether the device finds fault with the request, and not with itself."""
+        return self.code <= _ILLEGAL_VALUE
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether the device only asks for time, which says nothing about the registers."""
+        return self.code in (_ACKNOWLEDGE, _DEVICE_BUSY)
+
+    @property
+    def is_from_gateway(self) -> bool:
+        """Whether a gateway answered, while the device itself has said nothing."""
+        return self.code in (_GATEWAY_PATH_UNAVAILABLE, _GATEWAY_TARGET_SILENT)

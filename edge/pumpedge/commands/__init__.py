@@ -1,1 +1,4 @@
-"""The commands that a gateway runs, one to a module."""
+"""The commands that a gateway runs, one to a module. `pumpedge.cli` lists them.
+
+Each only takes its arguments, calls a function of `agent`, `probing` or `history`, and prints.
+"""

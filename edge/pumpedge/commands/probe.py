@@ -10,33 +10,31 @@ Example:
 import argparse
 
 from pumpedge.messages.display import record_text
-from pumpedge.probing.findings import Findings
-from pumpedge.probing.overheard import overhear
-from pumpedge.probing.polled import Polled
-from pumpedge.station import load
+from pumpedge.probing.probe import QUIET_SECONDS, probe_station
+from pumpedge.station.files import load
 from pumpedge.text.arguments import add_station, positive_number
-from pumpedge.text.tables import aligned
-
-QUIET_SECONDS = 2.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
-    words = (
-        f"how long to listen (default: max_age_seconds; {QUIET_SECONDS:g} s on a polled line, "
-        "for another master)"
+    parser.add_argument(
+        "--seconds",
+        type=positive_number,
+        metavar="N",
+        help=(
+            f"how long to listen (default: max_age_seconds; {QUIET_SECONDS:g} s on a polled line, "
+            "for another master)"
+        ),
     )
-    parser.add_argument("--seconds", type=positive_number, metavar="N", help=words)
 
 
 def main(args: argparse.Namespace) -> int:
-    findings = Findings(load(args.station).settings)
-    buses = [name for name, bus in findings.settings["bus"].items() if bus["mode"] == "listen"]
-    heard = overhear(findings, buses, args.seconds) if buses else ""
-    timing = Polled(findings).probe(args.seconds or QUIET_SECONDS)
-    rows = aligned(findings.conclude(), "<<<><<")
-    record = record_text(findings.station.record(), totals=False)
-    print(*filter(None, (heard, rows, record, timing)), sep="\n\n")
-    for problem, inputs in findings.problems.items():
-        print(f"\n{', '.join(inputs)}\n  {problem}")
-    return 1 if findings.problems else 0
+    report = probe_station(load(args.station).settings, args.seconds)
+
+    record = record_text(report.record, totals=False)
+    sections = [report.overheard_table, report.points_table, record, report.timing]
+    print("\n\n".join(section for section in sections if section))
+
+    for problem, subjects in report.problems.items():
+        print(f"\n{', '.join(subjects)}\n  {problem}")
+    return 1 if report.problems else 0

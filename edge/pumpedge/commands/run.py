@@ -6,19 +6,15 @@ Example:
   pumpedge run /etc/pumpedge/station.toml
 """
 
-from typing import TYPE_CHECKING
+import argparse
 
 from pumpedge.agent.loop import Agent
-
-if TYPE_CHECKING:  # The usual command line is not parsed at all, to save memory.
-    import argparse
+from pumpedge.text.arguments import add_station
 
 
-def add_arguments(parser: "argparse.ArgumentParser") -> None:
-    from pumpedge.text.arguments import add_station
-
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station(parser)
 
 
-def main(args: "argparse.Namespace") -> None:
+def main(args: argparse.Namespace) -> None:
     Agent(args.station).run()

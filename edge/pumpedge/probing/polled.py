@@ -1,151 +1,163 @@
-"""Probing the buses that are polled."""
+"""Probing the buses that are polled: whether each read works, and whether a poll fits."""
 
 import contextlib
 import time
 
-from pumpedge.bus.errors import SECOND_MASTER, BusError, Contended, LinkDown, Refused
-from pumpedge.bus.inputs import Input
-from pumpedge.bus.master import Master
-from pumpedge.bus.plan import Block, plan
+from pumpedge.bus.blocks import Block
+from pumpedge.bus.errors import SECOND_MASTER, BusError, Contended, LineDown, Refused
+from pumpedge.bus.polling.plan import plan_blocks, split_block
 from pumpedge.core.flags import HEARTBEAT_STOPPED
-from pumpedge.core.registers import decode
-from pumpedge.probing import cures
-from pumpedge.probing.findings import Findings
+from pumpedge.probing.diagnosis import Diagnosis
+from pumpedge.probing.failure_cures import cure_for_failure
+from pumpedge.probing.joined_reads import differs_from_single_reads, values_in
+from pumpedge.probing.trial_reads import TrialReader
 
-BUSY_SHARE = 0.8  # of the polling period
-DEAF_SECONDS = (2, 5)  # the connection delays that are tried
+BUSY_SHARE = 0.8  # A poll that takes more of its period than this is too slow.
+CONNECT_DELAYS_SECONDS = (2, 5)  # These are tried on a device that may be deaf at first.
+HEARTBEAT_PATIENCE = 2  # A beat is awaited for this many times the longest heartbeat's `seconds`.
+LOOKS_PER_HEARTBEAT = 7  # in the shortest heartbeat's `seconds`
 
 
-class Polled:
-    def __init__(self, findings: Findings) -> None:
-        self._findings, self._settings = findings, findings.settings
-        self._blocks = plan(self._settings, findings.inputs.all)
-        self._masters = {bus: Master(self._settings, bus) for bus in {b.bus for b in self._blocks}}
-        self._seconds: dict[Block, float] = {}
-        self._delays: dict[str, str | None] = {}
+class PolledProbe:
+    """Sends the agent's own requests, and adds the problems that it meets to a diagnosis."""
 
-    def probe(self, quiet_seconds: float) -> str:
-        """Returns a sentence on the timing, if there is one."""
-        with contextlib.ExitStack() as stack:
-            for master in self._masters.values():
-                stack.callback(master.close)
-            results = {block: self._read(block) for block in self._blocks}
-            heard = {block.bus for block, result in results.items() if isinstance(result, bytes)}
-            for block, result in results.items():
-                self._examine(block, result, block.bus in heard)
-            self._await_guards([b for b, result in results.items() if isinstance(result, bytes)])
-            for bus, master in self._masters.items():
-                with contextlib.suppress(BusError):
-                    master.listen(quiet_seconds)
-                if master.contended:
-                    self._findings.add(
-                        f"{SECOND_MASTER} to take its readings instead", f"bus {bus}"
-                    )
-        return self._timing() if self._blocks else ""
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        self._diagnosis = diagnosis
+        self._settings = diagnosis.settings
+        self._blocks = plan_blocks(self._settings, diagnosis.table.points)
+        self._reader = TrialReader(self._settings, sorted({block.bus for block in self._blocks}))
+        self._delay_cures: dict[str, str | None] = {}  # by bus, since each takes seconds to find
 
-    def _read(self, block: Block, tries: int = 5) -> bytes | BusError:
-        master = self._masters[block.bus]
-        self._seconds[block] = cures.wire_seconds(block, self._settings["bus"][block.bus])
-        try:
-            master.open()
-            started = max(time.monotonic(), master.free_at)
-            data = master.read(block)
-        except BusError as error:
-            return self._read(block, tries - 1) if isinstance(error, Contended) and tries else error
-        if not master.contended:
-            self._seconds[block] = max(self._seconds[block], time.monotonic() - started)
-        block.store(data, time.monotonic())
-        return data
+    def run(self, quiet_seconds: float) -> str | None:
+        """Probe the buses, and then listen to each for `quiet_seconds`.
 
-    def _examine(self, block: Block, result: bytes | BusError, others_answer: bool) -> None:
-        parts = block.parts()
-        alone = {}
-        if len(parts) > 1 and not isinstance(result, LinkDown | Contended):
-            before = {item: item.registers for item in block.inputs}
-            alone = {part: self._read(part) for part in parts}
-            if isinstance(result, bytes):
-                self._compare(block, before, [p for p in parts if isinstance(alone[p], bytes)])
-        if isinstance(result, bytes):
+        Return a remark on the time that a poll takes, or None if no bus is polled.
+        """
+        if not self._blocks:
+            return None
+
+        with contextlib.closing(self._reader):
+            errors = {block: self._reader.try_read(block) for block in self._blocks}
+            sound_blocks = [block for block in self._blocks if errors[block] is None]
+            answering_buses = {block.bus for block in sound_blocks}
+
+            for block, error in errors.items():
+                if error is None:
+                    self._examine_sound_block(block)
+                else:
+                    self._examine_failed_block(block, error, block.bus in answering_buses)
+
+            self._await_guards(sound_blocks)
+            self._listen_for_second_master(quiet_seconds)
+        return self._judge_timing()
+
+    def _examine_sound_block(self, block: Block) -> None:
+        parts = split_block(block)
+        if len(parts) == 1:
             return
-        if not any(isinstance(one, bytes) for one in alone.values()):
-            self._explain(block, result, others_answer)
-        elif failed := {part: one for part, one in alone.items() if isinstance(one, BusError)}:
-            for part, error in failed.items():
-                self._explain(part, error, True)
+
+        joined_values = values_in([block])
+        sound_parts = [part for part in parts if self._reader.try_read(part) is None]
+        if differs_from_single_reads(self._reader, block, joined_values, sound_parts):
+            self._advise_single_reads(block, "a joined read differs from single ones")
+            for part in sound_parts:  # The report is to show the values that can be believed.
+                self._reader.try_read(part)
+
+    def _examine_failed_block(self, block: Block, error: BusError, others_answer: bool) -> None:
+        parts = split_block(block)
+        if len(parts) == 1 or isinstance(error, LineDown | Contended):
+            self._explain(block, error, others_answer)
+            return
+
+        part_errors = {}
+        for part in parts:
+            part_error = self._reader.try_read(part)
+            if part_error is not None:
+                part_errors[part] = part_error
+
+        if not part_errors:
+            self._advise_single_reads(block, f"a joined read fails ({error})")
+        elif len(part_errors) == len(parts):
+            self._explain(block, error, others_answer)
         else:
-            self._advise_single_reads(block, f"a joined read fails ({result})")
-
-    def _compare(self, block: Block, before: dict[Input, bytes], parts: list[Block]) -> None:
-        """A live value moves, so a single read must lie outside both joined reads around it."""
-        single = {item: item.registers for part in parts for item in part.inputs}
-        if isinstance(self._read(block), BusError):
-            return
-        for item, registers in single.items():
-            first, own, last = (
-                decode(item.source, r) for r in (before[item], registers, item.registers)
-            )
-            if own is None or item.name == "heartbeat":
-                continue
-            near = [
-                abs(own - v) <= 0.1 * max(abs(own), abs(v)) for v in (first, last) if v is not None
-            ]
-            if first == last and not any(near):
-                self._advise_single_reads(block, "a joined read differs from single ones")
-                for part in parts:
-                    self._read(part)
-                return
+            for part, part_error in part_errors.items():
+                self._explain(part, part_error, others_answer=True)
 
     def _advise_single_reads(self, block: Block, cause: str) -> None:
         cure = f"add [[device]] with id = {block.device} and max_registers = 1"
-        self._findings.add(f"{cause}: {cure}", *(item.name for item in block.inputs))
+        self._diagnosis.add_for_points(f"{cause}: {cure}", block.points)
 
     def _explain(self, block: Block, error: BusError, others_answer: bool) -> None:
-        bus, master = self._settings["bus"][block.bus], self._masters[block.bus]
-        deaf = bus["host"] and not isinstance(error, LinkDown | Refused)
-        cure = (deaf and self._delay_cure(block)) or cures.for_failure(
-            error, block, master, bus, others_answer
-        )
-        self._findings.add(f"{error}: {cure}", *(item.name for item in block.inputs))
+        bus = self._settings["bus"][block.bus]
 
-    def _delay_cure(self, block: Block) -> str | None:
-        """Some serial servers are deaf for a while after they accept."""
-        if (bus := block.bus) not in self._delays:
-            master, self._delays[bus] = self._masters[bus], None
-            for seconds in DEAF_SECONDS:
-                master.close()
-                with contextlib.suppress(BusError):
-                    master.open()
-                    time.sleep(seconds)
-                    master.read(block)
-                    self._delays[bus] = f"it answers with connect_delay_seconds = {seconds}"
-                    break
-        return self._delays[bus]
+        cure = None
+        if bus["host"] and not isinstance(error, LineDown | Refused):
+            if block.bus not in self._delay_cures:
+                self._delay_cures[block.bus] = self._find_connect_delay(block)
+            cure = self._delay_cures[block.bus]
+
+        if cure is None:
+            master = self._reader.masters[block.bus]
+            cure = cure_for_failure(error, block, master, bus, others_answer)
+        self._diagnosis.add_for_points(f"{error}: {cure}", block.points)
+
+    def _find_connect_delay(self, block: Block) -> str | None:
+        """Return the cure for a serial server that is deaf for a while after it accepts."""
+        master = self._reader.masters[block.bus]
+        for seconds in CONNECT_DELAYS_SECONDS:
+            master.close()
+            try:
+                master.open()
+                time.sleep(seconds)
+                master.read(block)
+            except BusError:
+                continue
+            return f"it answers with connect_delay_seconds = {seconds}"
+        return None
 
     def _await_guards(self, blocks: list[Block]) -> None:
-        """A witness must be read before and after its input, and a heartbeat must beat."""
-        inputs = self._findings.inputs
-        if all(item.position is not None for item in inputs.all):
+        """Go on reading until the guards have had their chance to vouch for the inputs."""
+        table = self._diagnosis.table
+        if not any(point.is_guard for point in table.points):
             return
-        beats = [
-            d["heartbeat"]["seconds"] for d in self._settings["device"] or () if d["heartbeat"]
-        ]
-        deadline = time.monotonic() + 2 * max(beats, default=0)
-        while True:
-            for block in blocks * 2:
-                self._read(block)
-            self._findings.readings()
-            if not inputs.raised & HEARTBEAT_STOPPED or time.monotonic() > deadline:
-                return
-            time.sleep(min(beats) / 7)
 
-    def _timing(self) -> str:
+        devices = self._settings["device"] or ()
+        beat_seconds = [device["heartbeat"]["seconds"] for device in devices if device["heartbeat"]]
+        deadline = time.monotonic() + HEARTBEAT_PATIENCE * max(beat_seconds, default=0)
+
+        while True:
+            # Twice round, so that each guard register is read both before and after its input.
+            for block in [*blocks, *blocks]:
+                self._reader.try_read(block)
+            self._diagnosis.readings()
+
+            awaits_a_beat = table.flags & HEARTBEAT_STOPPED
+            if not awaits_a_beat or time.monotonic() > deadline:
+                return
+            time.sleep(min(beat_seconds) / LOOKS_PER_HEARTBEAT)
+
+    def _listen_for_second_master(self, seconds: float) -> None:
+        for bus, master in self._reader.masters.items():
+            with contextlib.suppress(BusError):
+                master.listen(seconds)
+            if master.is_contended:
+                self._diagnosis.add(f"{SECOND_MASTER} to take its readings instead", f"bus {bus}")
+
+    def _judge_timing(self) -> str:
         period = self._settings["station"]["poll_seconds"]
-        seconds = sum(self._seconds[block] for block in self._blocks)
-        for bus in (self._settings["bus"][name] for name in self._masters):
-            seconds += bus["connect_delay_seconds"] * (not bus["keep_connection"])
-        words = f"A poll takes {seconds * 1000:.0f} ms of its {period:g} s period."
-        if seconds > BUSY_SHARE * period:
-            self._findings.add("the bus is too slow: raise poll_seconds or the baud rate", "timing")
-        elif seconds + (retry := max(m.failure_seconds() for m in self._masters.values())) > period:
-            words += f" Each retry of a dead device ({retry:.2f} s) would delay one poll."
-        return words
+        masters = self._reader.masters
+
+        poll_seconds = sum(self._reader.seconds[block] for block in self._blocks)
+        for name in masters:
+            bus = self._settings["bus"][name]
+            if not bus["keep_connection"]:
+                poll_seconds += bus["connect_delay_seconds"]
+        retry_seconds = max(master.timeouts.failure_seconds() for master in masters.values())
+
+        remark = f"A poll takes {poll_seconds * 1000:.0f} ms of its {period:g} s period."
+        if poll_seconds > BUSY_SHARE * period:
+            problem = "the bus is too slow: raise poll_seconds or the baud rate"
+            self._diagnosis.add(problem, "timing")
+        elif poll_seconds + retry_seconds > period:
+            remark += f" Each retry of a dead device ({retry_seconds:.2f} s) would delay one poll."
+        return remark

@@ -1,0 +1,26 @@
+"""Reading the passwords and certificates that a station file names, for each MQTT uplink."""
+
+from pumpedge.errors import UserError
+from pumpedge.mqtt.access import BrokerAccess
+from pumpedge.station.files import StationFile
+from pumpedge.station.schema import BadSetting
+from pumpedge.station.settings import Mqtt
+
+
+def read_broker_access(file: StationFile) -> dict[str, BrokerAccess]:
+    """Return how each uplink that uses a broker reaches it, by the uplink's name."""
+    access = {"mqtt": _read(file, file.settings["mqtt"], key_prefix="")}
+
+    sparkplug = file.settings["sparkplug"]
+    if sparkplug and sparkplug["mqtt"]:
+        access["sparkplug"] = _read(file, sparkplug["mqtt"], key_prefix="sparkplug.")
+    elif sparkplug:
+        access["sparkplug"] = access["mqtt"]
+    return access
+
+
+def _read(file: StationFile, table: Mqtt, key_prefix: str) -> BrokerAccess:
+    try:
+        return BrokerAccess(table, file.folder)
+    except BadSetting as error:
+        raise UserError(f"{file.path}: {key_prefix}{error}") from None
