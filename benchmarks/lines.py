@@ -7,76 +7,102 @@ import tty
 from collections.abc import Iterator
 from itertools import pairwise
 from statistics import median
+from typing import Any
 
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
 from benchmarks.harness import Bench
 from benchmarks.results import Result
-from benchmarks.stations import station_document as station
-from pumpedge.bus.inputs import Inputs
-from pumpedge.bus.links import character_seconds, frame_gap_seconds
-from pumpedge.bus.listener import Listener
-from pumpedge.bus.plan import plan
+from benchmarks.stations import UNITS, station_document
+from pumpedge.bus.listening.listener import Listener
+from pumpedge.bus.polling.plan import plan_blocks
+from pumpedge.bus.polling.timing import character_seconds, frame_gap_seconds
+from pumpedge.bus.readings.table import PointTable
 from pumpedge.station.consistency import settings_from
+from pumpedge.station.settings import Bus
 from pumpedge_sim.loopback import wait_for
 
 LISTEN_SECONDS = 10
+OVERHEAD_BYTES = 13  # in a request and its reply, besides the registers
+FIRST_ENGINE_DEVICE = 11
+READ_ONE_REGISTER = bytes.fromhex("03 0000 0001")
+FRAMER = FramerRTU(DecodePDU(True))
 
 
 def _paced(bench: Bench) -> Result:
     """Whole cycles back to back, each with its commit and its publishing."""
-    document = station(one_device=False)
+    document = station_document(one_device=False)
     document["station"]["poll_seconds"] = 0.01
     rig = bench.rig("paced", document, paced=True)
-    bus, blocks = rig.settings["bus"]["main"], plan(rig.settings, Inputs(rig.settings).all)
-    wire = sum((13 + block.data_size) * character_seconds(bus) for block in blocks)
-    answer, asked_at = rig.devices.answer, []
+    bus = rig.settings["bus"]["main"]
+    blocks = plan_blocks(rig.settings, PointTable(rig.settings).points)
 
-    def timed(bus: str, device: int, request: bytes, filled: bool = False) -> bytes | None:
-        asked_at.append(time.monotonic())
-        return answer(bus, device, request)
+    request_times = []
+    answer = rig.devices.answer
 
-    rig.devices.answer = timed  # type: ignore[method-assign]
+    def timed_answer(*arguments: Any, **keywords: Any) -> bytes | None:
+        request_times.append(time.monotonic())
+        return answer(*arguments, **keywords)
+
+    rig.devices.answer = timed_answer  # type: ignore[method-assign]
     rig.gateway.start()
-    wait_for(lambda: len(asked_at) > 100 * len(blocks), "a hundred polls", 60)
+    wait_for(lambda: len(request_times) > 100 * len(blocks), "a hundred polls", 60)
     rig.gateway.stop()
-    cycle = median(b - a for a, b in pairwise(asked_at[:: len(blocks)]))
-    least = wire + len(blocks) * frame_gap_seconds(bus)
+
+    cycle_starts = request_times[:: len(blocks)]
+    cycle_ms = 1000 * median(later - earlier for earlier, later in pairwise(cycle_starts))
+    wire_bytes = sum(OVERHEAD_BYTES + block.data_size for block in blocks)
+    least_ms = 1000 * (wire_bytes * character_seconds(bus) + len(blocks) * frame_gap_seconds(bus))
     what = "a cycle of eight devices at 19200 baud"
-    return Result(what, 1000 * cycle, "ms", "frames and silences", 1000 * least, most=1.05)
+    return Result(what, cycle_ms, "ms", "frames and silences", least_ms, most=1.05)
 
 
-def _saturated(baud: int) -> Iterator[Result]:
-    """The shortest reads, with no pause but the silences. The CPU is the listening thread's."""
-    near, far = os.openpty()
-    tty.setraw(far)
-    document = station(one_device=False)
-    document["bus"]["main"] |= {"port": os.ttyname(far), "baud": baud, "mode": "listen"}
-    settings, framer, heard = settings_from(document), FramerRTU(DecodePDU(True)), []
-    bus, inputs = settings["bus"]["main"], Inputs(settings).all
-    listener = Listener(
-        settings, "main", inputs, threading.Lock(), lambda *_: heard.append(time.thread_time())
-    )
-    wait_for(lambda: os.write(near, b"\0") and listener.bytes_at > 0)
+def _saturate(line: int, bus: Bus) -> int:
+    """Write the shortest exchanges, with no pause but the silences. Returns how many."""
+    exchange_seconds = (OVERHEAD_BYTES + 2) * character_seconds(bus) + 2 * frame_gap_seconds(bus)
+    count = round(LISTEN_SECONDS / exchange_seconds)
+    started = time.monotonic()
+    for number in range(count):
+        device = FIRST_ENGINE_DEVICE + number % UNITS
+        speed = 512 + number % 200
+        reply = bytes.fromhex("03 02") + speed.to_bytes(2, "big")
+        request_frame = FRAMER.encode(READ_ONE_REGISTER, device, 0)
+        os.write(line, request_frame + FRAMER.encode(reply, device, 0))
+
+        next_at = started + (number + 1) * exchange_seconds
+        time.sleep(max(0.0, next_at - time.monotonic()))
+    return count
+
+
+def _listen(baud: int) -> Iterator[Result]:
+    """The CPU is that of the listening thread alone."""
+    line, port = os.openpty()
+    tty.setraw(port)
+    document = station_document(one_device=False)
+    document["bus"]["main"] |= {"port": os.ttyname(port), "baud": baud, "mode": "listen"}
+    settings = settings_from(document)
+    cpu_at_each_pair = []
+
+    def note_pair(*_: object) -> None:
+        cpu_at_each_pair.append(time.thread_time())
+
+    points = PointTable(settings).points
+    listener = Listener(settings, "main", points, threading.Lock(), note_pair)
+    wait_for(lambda: os.write(line, b"\0") and listener.bytes_at > 0)
     time.sleep(1.5)  # It trusts nothing until a reply to an unheard request must have gone.
-    each = 15 * character_seconds(bus) + 2 * frame_gap_seconds(bus)
-    count, started = round(LISTEN_SECONDS / each), time.monotonic()
-    for i in range(count):
-        request = framer.encode(bytes((3, 0, 0, 0, 1)), 11 + i % 6, 0)
-        os.write(near, request + framer.encode(bytes((3, 2, 2, i % 200)), 11 + i % 6, 0))
-        time.sleep(max(0.0, started + (i + 1) * each - time.monotonic()))
+    sent = _saturate(line, settings["bus"]["main"])
     time.sleep(0.5)
     listener.close()
-    os.close(near)
-    os.close(far)
-    yield Result(f"pairs heard at {baud} baud", len(heard), "", "sent", count, least=1)
-    yield Result(
-        f"CPU to listen at {baud} baud", 100 * (heard[-1] - heard[0]) / LISTEN_SECONDS, "%"
-    )
+    os.close(line)
+    os.close(port)
+
+    cpu_percent = 100 * (cpu_at_each_pair[-1] - cpu_at_each_pair[0]) / LISTEN_SECONDS
+    yield Result(f"pairs heard at {baud} baud", len(cpu_at_each_pair), "", "sent", sent, least=1)
+    yield Result(f"CPU to listen at {baud} baud", cpu_percent, "%")
 
 
 def measure(bench: Bench) -> Iterator[Result]:
     yield _paced(bench)
     for baud in (19200, 115200):
-        yield from _saturated(baud)
+        yield from _listen(baud)

@@ -146,7 +146,11 @@ def test_there_is_no_import_circle():
 @pytest.mark.parametrize(
     "module",
     [
+        "pumpedge.bus.polling.poller",
+        "pumpedge.bus.polling.schedule",
+        "pumpedge.bus.readings.table",
         "pumpedge.mqtt.link",
+        "pumpedge.mqtt.timers",
         "pumpedge.mqtt.estimator",
         "pumpedge.mqtt.versions",
         "pumpedge.uplinks.json_topics.session",
