@@ -52,29 +52,50 @@ def test_sighup_reloads_and_a_bad_file_changes_nothing(rig, heard):
     assert heard.last("pumpedge/S5A/status") == {"online": False}
 
 
-def test_status_and_export_work_with_the_network_down(make_rig, broker):
+def test_status_says_when_there_is_no_journal_yet(make_rig):
+    assert "no journal yet" in pumpedge("status", make_rig().path, code=2).stderr
+
+
+@pytest.fixture
+def offline(make_rig, broker):
+    """An agent that has polled for a while, with its network down and one device dead."""
     rig = make_rig(broker=broker)
-    assert "no journal yet" in pumpedge("status", rig.path, code=2).stderr
     rig.inject("refused")
     rig.inject("dead", 16)
     rig.gateway.start()
     wait_for(lambda: rig.devices.requests[1, 3] > 20)
-    status = json.loads(pumpedge("status", rig.path, "--json").stdout)
+    return rig
+
+
+def test_status_works_with_the_network_down(offline):
+    status = json.loads(pumpedge("status", offline.path, "--json").stdout)
     assert status["running"] is True
     assert status["devices"]["main/16"] == "no reply"
     assert status["backlog"] > 10
     assert "offline" in status["uplinks"]["mqtt"]
-    rows = list(csv.DictReader(pumpedge("export", rig.gateway.journal, "s5a").stdout.splitlines()))
+
+    offline.gateway.kill()
+    assert "NOT RUNNING" in pumpedge("status", offline.path).stdout
+
+
+def test_export_works_with_the_network_down(offline):
+    journal = offline.gateway.journal
+    rows = list(csv.DictReader(pumpedge("export", journal, "s5a").stdout.splitlines()))
     assert [int(row["seq"]) for row in rows] == list(range(1, len(rows) + 1))
     assert {row["discharge"] for row in rows} == {""}
     assert {row["discharge_6"] for row in rows} == {""}
     assert {row["quality"] for row in rows} == {"missing"}
-    assert "another agent" in pumpedge("run", rig.path, code=2).stderr
-    assert "not of S6" in pumpedge("export", rig.gateway.journal, "S6", code=2).stderr
-    rig.gateway.kill()
-    assert "NOT RUNNING" in pumpedge("status", rig.path).stdout
-    assert rig.gateway.output().count("main/16") == 1
-    assert rig.gateway.output().count("mqtt:") == 1
+    assert "not of S6" in pumpedge("export", journal, "S6", code=2).stderr
+
+
+def test_a_second_agent_on_one_journal_is_refused(offline):
+    assert "another agent" in pumpedge("run", offline.path, code=2).stderr
+
+
+def test_a_lasting_fault_is_logged_once(offline):
+    wait_for(lambda: offline.devices.requests[16, 3] > 5)  # These retries take several seconds.
+    assert offline.gateway.output().count("main/16") == 1
+    assert offline.gateway.output().count("mqtt:") == 1
 
 
 @pytest.mark.parametrize("kind", ["kill", "cut_log", "damaged_journal"])

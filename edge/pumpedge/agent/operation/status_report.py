@@ -78,7 +78,7 @@ def read_status(journal: Path, config: str | None) -> StatusReport:
     is_running = is_locked(journal)
     report = _read_journal(journal, is_running)
     if is_running:
-        report = _with_agents_own_word(report, journal)
+        report = _with_live_health(report, journal)
 
     record = report["record"]
     recorded_config = record["config"] if record else None
@@ -107,7 +107,7 @@ def _read_record(store: Store, row_id: int) -> Record:
     return parse_record(rows[0].payload)
 
 
-def _with_agents_own_word(report: StatusReport, journal: Path) -> StatusReport:
+def _with_live_health(report: StatusReport, journal: Path) -> StatusReport:
     """Add a running agent's health, and its latest record if it could not journal that."""
     health = read_health(journal)
     if health:
