@@ -1,99 +1,172 @@
-"""The faults that gateways meet in the field, and how to name one on a command line."""
+"""The faults that gateways meet in the field, and how to name one on a command line.
 
+A new fault is a row in `FaultKind`, and the code that acts on it in the part that its site names.
+The soak draws from the rows in their order, so a change to them changes what a seed plans.
+"""
+
+import math
 import re
+from dataclasses import dataclass
+from enum import Enum, auto, unique
 from typing import NamedTuple
 
 from pumpedge.station.schema import suggestion
 
-# Their target is a device number; without one, every device.
-DEVICE = {
-    "dead": "does not answer",
-    "late": "answers 1.1 to 2 time-outs after the request",
-    "short": "sends too few registers, under a good CRC",
-    "truncated": "stops in the middle of its reply",
-    "wrong_device": "answers under another address, with other data",
-    "bad_crc": "has a bit of its reply flipped",
-    "stray": "has stray bytes around its reply",
-    "echo": "the adapter echoes the request",
-    "deaf": "misses a request within 20 ms of the last reply on the line",
-    "busy": "answers with exception 6",
-    "word_order": "sends its words in the other order",
-    "shifted": "has every register at the next address",
-    "frozen": "still answers, but its registers and its heartbeat stand still",
-    "zeroed": "still answers, but with zeros",
-    "padded": "fills a joined read with zeros after its first input",
-    "slow": "answers after 0.8 of the time-out",
-    "slow_gateway": "is dead, and its gateway blocks for 1 s before exception 0B",
-}
-# Their target is an input's name; without one, the headwater.
-SENSOR = {
-    "no_value": 'sends its "no value" code',
-    "stuck": "keeps sending one reading",
-    "jump": "reads too high by twice its max_jump",
-    "implausible": "reads above its range",
-    "wire_break": "sends 32767, as an S7 analogue input does",
-    "minus_9999": "sends -9999",
-    "all_ones": "sends 65535",
-    "open_loop": "carries 0 mA (needs `loop`)",
-    "loop_low": "signals a failure with 3.6 mA (needs `loop`)",
-    "loop_high": "signals a failure with 21.5 mA (needs `loop`)",
-    "not_valid": "reads 0, with the error only in its `valid` register",
-    "rescaled": "changes its scale (needs `scale_from`)",
-    "register_refused": "any read that includes it gets exception 2",
-    "register_ignored": "any read that includes it gets no answer",
-    "noise": "has 3 rpm of noise (default: every speed)",
-    "ripple": "has a ripple of 0.05 either way",
-}
-NEEDS = dict.fromkeys(("open_loop", "loop_low", "loop_high"), "loop") | {"rescaled": "scale_from"}
-ADAPTER = {
-    "unplugged": "the adapter, or the device's network, is gone",
-    "second_master": "another master asks the same devices for as many registers",
-    "garbled": "a tenth of the frames that are overheard have bytes lost or changed",
-    "deaf_at_first": "a network device ignores the first 1.5 s of each connection",
-    "one_client": "a network device hangs up on a second client",
-}
-LINK = {
-    "refused": "the broker refuses connections",
-    "dropped": "the connection is dropped, once",
-    "hang_up": "connections are accepted, and closed before any answer",
-    "no_mqtt_5": "the broker hangs up on MQTT 5",
-    "silent": "the link swallows everything, and its connections stay dead",
-    "size_limit": "the broker hangs up on a message over 600 bytes",
-}
-GATEWAY = {
-    "kill": "the agent is killed, and started when the fault ends",
-    "damaged_journal": "likewise, and its journal's first page is overwritten",
-    "cut_log": "likewise, and its write-ahead log is cut short",
-    "reboot": "likewise, but into a new boot",
-    "reboot_no_clock": "likewise, and its clock resumes from where it stopped",
-    "disk_full": "the agent can write no more than a small file's worth",
-    "clock_1970": "the clock reads 1970",
-    "clock_ahead": "the clock is a day ahead",
-    "clock_behind": "the clock is an hour behind",
-    "slow_lookup": "looking up a bus's host name takes 20 s",
-}
-RESTARTS = ("kill", "damaged_journal", "cut_log", "reboot", "reboot_no_clock")
-KINDS = DEVICE | SENSOR | ADAPTER | LINK | GATEWAY
+
+class Site(Enum):
+    """The part of a station that a fault strikes, which decides what its target can be."""
+
+    DEVICE = auto()  # The target is a device's number. Without one, it is every device.
+    SENSOR = auto()  # The target is an input's name. Without one, it is the headwater.
+    LINE = auto()  # The target is a bus's name. Without one, it is every bus.
+    LINK = auto()  # This is the link to the broker, and there is no target.
+    GATEWAY = auto()  # There is no target.
+
+
+@dataclass(frozen=True)
+class FaultTraits:
+    site: Site
+    effect: str  # as `simulate --help` prints it
+    needs_key: str | None = None  # that the target must have in the station file
+    restarts_agent: bool = False
+
+
+@unique
+class FaultKind(Enum):
+    """Every kind of fault. Users know each by its name in lower case, which `str` gives."""
+
+    DEAD = FaultTraits(Site.DEVICE, "does not answer")
+    LATE = FaultTraits(Site.DEVICE, "answers 1.1 to 2 time-outs after the request")
+    SHORT = FaultTraits(Site.DEVICE, "sends too few registers, under a good CRC")
+    TRUNCATED = FaultTraits(Site.DEVICE, "stops in the middle of its reply")
+    WRONG_DEVICE = FaultTraits(Site.DEVICE, "answers under another address, with other data")
+    BAD_CRC = FaultTraits(Site.DEVICE, "has a bit of its reply flipped")
+    STRAY = FaultTraits(Site.DEVICE, "has stray bytes around its reply")
+    ECHO = FaultTraits(Site.DEVICE, "the adapter echoes the request")
+    DEAF = FaultTraits(Site.DEVICE, "misses a request within 20 ms of the last reply on the line")
+    BUSY = FaultTraits(Site.DEVICE, "answers with exception 6")
+    WORD_ORDER = FaultTraits(Site.DEVICE, "sends its words in the other order")
+    SHIFTED = FaultTraits(Site.DEVICE, "has every register at the next address")
+    FROZEN = FaultTraits(
+        Site.DEVICE, "still answers, but its registers and its heartbeat stand still"
+    )
+    ZEROED = FaultTraits(Site.DEVICE, "still answers, but with zeros")
+    PADDED = FaultTraits(Site.DEVICE, "fills a joined read with zeros after its first input")
+    SLOW = FaultTraits(Site.DEVICE, "answers after 0.8 of the time-out")
+    SLOW_GATEWAY = FaultTraits(
+        Site.DEVICE, "is dead, and its gateway blocks for 1 s before exception 0B"
+    )
+
+    NO_VALUE = FaultTraits(Site.SENSOR, 'sends its "no value" code')
+    STUCK = FaultTraits(Site.SENSOR, "keeps sending one reading")
+    JUMP = FaultTraits(Site.SENSOR, "reads too high by twice its max_jump")
+    IMPLAUSIBLE = FaultTraits(Site.SENSOR, "reads above its range")
+    WIRE_BREAK = FaultTraits(Site.SENSOR, "sends 32767, as an S7 analogue input does")
+    MINUS_9999 = FaultTraits(Site.SENSOR, "sends -9999")
+    ALL_ONES = FaultTraits(Site.SENSOR, "sends 65535")
+    OPEN_LOOP = FaultTraits(Site.SENSOR, "carries 0 mA (needs `loop`)", needs_key="loop")
+    LOOP_LOW = FaultTraits(
+        Site.SENSOR, "signals a failure with 3.6 mA (needs `loop`)", needs_key="loop"
+    )
+    LOOP_HIGH = FaultTraits(
+        Site.SENSOR, "signals a failure with 21.5 mA (needs `loop`)", needs_key="loop"
+    )
+    NOT_VALID = FaultTraits(Site.SENSOR, "reads 0, with the error only in its `valid` register")
+    RESCALED = FaultTraits(
+        Site.SENSOR, "changes its scale (needs `scale_from`)", needs_key="scale_from"
+    )
+    REGISTER_REFUSED = FaultTraits(Site.SENSOR, "any read that includes it gets exception 2")
+    REGISTER_IGNORED = FaultTraits(Site.SENSOR, "any read that includes it gets no answer")
+    NOISE = FaultTraits(Site.SENSOR, "has 3 rpm of noise (default: every speed)")
+    RIPPLE = FaultTraits(Site.SENSOR, "has a ripple of 0.05 either way")
+
+    UNPLUGGED = FaultTraits(Site.LINE, "the adapter, or the device's network, is gone")
+    SECOND_MASTER = FaultTraits(
+        Site.LINE, "another master asks the same devices for as many registers"
+    )
+    GARBLED = FaultTraits(
+        Site.LINE, "a tenth of the frames that are overheard have bytes lost or changed"
+    )
+    DEAF_AT_FIRST = FaultTraits(
+        Site.LINE, "a network device ignores the first 1.5 s of each connection"
+    )
+    ONE_CLIENT = FaultTraits(Site.LINE, "a network device hangs up on a second client")
+
+    REFUSED = FaultTraits(Site.LINK, "the broker refuses connections")
+    DROPPED = FaultTraits(Site.LINK, "the connection is dropped, once")
+    HANG_UP = FaultTraits(Site.LINK, "connections are accepted, and closed before any answer")
+    NO_MQTT_5 = FaultTraits(Site.LINK, "the broker hangs up on MQTT 5")
+    SILENT = FaultTraits(Site.LINK, "the link swallows everything, and its connections stay dead")
+    SIZE_LIMIT = FaultTraits(Site.LINK, "the broker hangs up on a message over 600 bytes")
+
+    KILL = FaultTraits(
+        Site.GATEWAY, "the agent is killed, and started when the fault ends", restarts_agent=True
+    )
+    DAMAGED_JOURNAL = FaultTraits(
+        Site.GATEWAY, "likewise, and its journal's first page is overwritten", restarts_agent=True
+    )
+    CUT_LOG = FaultTraits(
+        Site.GATEWAY, "likewise, and its write-ahead log is cut short", restarts_agent=True
+    )
+    REBOOT = FaultTraits(Site.GATEWAY, "likewise, but into a new boot", restarts_agent=True)
+    REBOOT_NO_CLOCK = FaultTraits(
+        Site.GATEWAY, "likewise, and its clock resumes from where it stopped", restarts_agent=True
+    )
+    DISK_FULL = FaultTraits(Site.GATEWAY, "the agent can write no more than a small file's worth")
+    CLOCK_1970 = FaultTraits(Site.GATEWAY, "the clock reads 1970")
+    CLOCK_AHEAD = FaultTraits(Site.GATEWAY, "the clock is a day ahead")
+    CLOCK_BEHIND = FaultTraits(Site.GATEWAY, "the clock is an hour behind")
+    SLOW_LOOKUP = FaultTraits(Site.GATEWAY, "looking up a bus's host name takes 20 s")
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+    @property
+    def traits(self) -> FaultTraits:
+        return self.value
+
+
+KINDS_BY_NAME = {str(kind): kind for kind in FaultKind}
 
 
 class Fault(NamedTuple):
-    kind: str
-    target: str | None = None
+    kind: FaultKind
+    target: str | None = None  # None stands for the default of the kind's site.
+
+    def __str__(self) -> str:
+        if self.target is None:
+            return str(self.kind)
+        return f"{self.kind} {self.target}"
 
 
-class Scheduled(NamedTuple):
+class ScheduledFault(NamedTuple):
+    """A fault, with its start and its end in seconds since the simulation began."""
+
     fault: Fault
-    start: float
-    end: float
+    start: float = 0.0
+    end: float = math.inf
 
 
-def parse(text: str) -> Scheduled:
-    """KIND[:TARGET][@START][+SECONDS]. Raises ValueError."""
-    number = r"\d+(?:\.\d+)?"
-    match = re.fullmatch(rf"(\w+)(?::([^@+]+))?(?:@({number}))?(?:\+({number}))?", text)
+_NUMBER = r"\d+(?:\.\d+)?"
+_SCHEDULED_FAULT = re.compile(
+    r"(?P<kind>\w+)"
+    r"(?::(?P<target>[^@+]+))?"
+    rf"(?:@(?P<start>{_NUMBER}))?"
+    rf"(?:\+(?P<seconds>{_NUMBER}))?"
+)
+
+
+def parse_fault(text: str) -> ScheduledFault:
+    """Return the fault that KIND[:TARGET][@START][+SECONDS] stands for, or raise ValueError."""
+    match = _SCHEDULED_FAULT.fullmatch(text)
     if not match:
         raise ValueError(f"{text!r} is not KIND[:TARGET][@START][+SECONDS]")
-    if match[1] not in KINDS:
-        raise ValueError(f"there is no fault {match[1]!r}; {suggestion(match[1], KINDS)}")
-    start = float(match[3] or 0)
-    return Scheduled(Fault(match[1], match[2]), start, start + float(match[4] or "inf"))
+
+    name = match["kind"]
+    if name not in KINDS_BY_NAME:
+        raise ValueError(f"there is no fault {name!r}; {suggestion(name, KINDS_BY_NAME)}")
+
+    fault = Fault(KINDS_BY_NAME[name], match["target"])
+    start = float(match["start"] or 0)
+    seconds = float(match["seconds"] or math.inf)
+    return ScheduledFault(fault, start, start + seconds)

@@ -1,4 +1,4 @@
-"""A station on a bench: devices, lines, the telemetry link and a gateway, wired together."""
+"""A station on a bench: its devices, lines, telemetry link and gateway, wired together."""
 
 import contextlib
 import copy
@@ -6,30 +6,57 @@ import time
 from functools import partial
 from pathlib import Path
 
-from pumpedge.messages.records import Record, parse_record
+from pumpedge.messages.encoding import parse_record
+from pumpedge.messages.records import Record
 from pumpedge.station.consistency import settings_from
 from pumpedge.station.settings import Document
 from pumpedge.station.writing import to_toml
 from pumpedge.text.addresses import Address
-from pumpedge_sim import faults
-from pumpedge_sim.devices import Devices
-from pumpedge_sim.faults import Fault
+from pumpedge_sim.faults import KINDS_BY_NAME, Fault, FaultKind, Site
 from pumpedge_sim.gateway import Gateway
-from pumpedge_sim.lines import Line, PseudoTerminal, SerialPort, TcpPort
 from pumpedge_sim.loopback import free_port, wait_for
+from pumpedge_sim.modbus.devices import Devices
+from pumpedge_sim.modbus.lines import Line, PseudoTerminal, SerialPort, TcpPort
+from pumpedge_sim.modbus.wire import Wire
 from pumpedge_sim.plant.values import Plant
-from pumpedge_sim.subscriber import Subscriber
+from pumpedge_sim.subscriber import Subscriber, identity_of
 from pumpedge_sim.telemetry import Telemetry
-from pumpedge_sim.wire import Wire
+
+# `simulate` and `demo` publish under this, so that their stations cannot pass for the real ones.
+DEMO_PREFIX = "pumpedge-demo"
+
+SLOW_LOOKUP_SECONDS = 20
+CLOCK_1970_READING = 10  # seconds since 1970, as just after a boot with no clock
+CLOCK_AHEAD_SECONDS = 86400
+CLOCK_BEHIND_SECONDS = 3600
+
+# The keys of [mqtt] that say nothing of where a real broker is, or of how to get in.
+_HARMLESS_MQTT_KEYS = (
+    "prefix",
+    "timeout_seconds",
+    "keepalive_seconds",
+    "resend_per_second",
+    "protocol",
+    "max_messages_per_second",
+)
+
+
+def _fault(kind: FaultKind | str, target: str | int | None) -> Fault:
+    if isinstance(kind, str):
+        kind = KINDS_BY_NAME[kind]
+    return Fault(kind, None if target is None else str(target))
 
 
 class Rig:
-    """Writes, in `folder`, a copy of the station file that leads to the simulated parts.
+    """One simulated station, whose devices are served at once. Its `gateway` is not yet started.
 
-    The copy never keeps the original's broker, credentials or journal, so simulated numbers
-    cannot reach a real control centre by accident.
+    It writes, in `folder`, a copy of the station file that leads to the simulated parts. The copy
+    never keeps the original's broker, credentials or journal, so simulated numbers cannot reach a
+    real control centre by accident.
 
-    `ports` names a real serial port for the devices, and the one wired to it for the agent.
+    `speed` is that of the plant's time. With `paced`, replies take their time on the wire.
+    `ports` puts the first serial bus on real hardware: it names a serial port for the devices, and
+    then the one wired to it for the agent.
     """
 
     def __init__(
@@ -44,98 +71,143 @@ class Rig:
         seed: int = 0,
         ports: tuple[str, str] | None = None,
     ) -> None:
-        self.document = document = copy.deepcopy(document)
-        self.settings = settings = settings_from(document)
-        self.devices = Devices(settings, plant, speed, seed)
-        self.lines: dict[str, Line] = {}
-        for name, bus in settings["bus"].items():
-            wire = partial(Wire, self.devices, name, settings, paced, seed)
-            line: Line
-            if bus["host"]:
-                line = TcpPort(wire, free_port(), partial(self.devices.has, "one_client", name))
-            elif ports:
-                line = SerialPort(wire, bus | {"port": ports[0], "mode": "poll"})
-                line.keys, ports = {"port": ports[1]}, None
-            else:
-                line = PseudoTerminal(wire, folder / f"{name}.tty")
-            self.lines[name] = line
-            document["bus"][name].update(line.keys)
+        self.document = copy.deepcopy(document)
+        self.settings = settings_from(self.document)
+        self.station_id = self.settings["station"]["id"]
+        self.path = folder / f"{self.station_id}.toml"
+
+        self.devices = Devices(self.settings, plant, speed, seed)
+        self.lines = self._open_lines(folder, paced, seed, ports)
         self.telemetry = Telemetry(broker) if broker else None
-        kept = ["prefix", "timeout_seconds", "keepalive_seconds", "resend_per_second"]
-        kept += ["protocol", "max_messages_per_second"]
-        document["mqtt"] = {key: value for key, value in settings["mqtt"].items() if key in kept}
+        self.gateway = Gateway(self.path, folder / f"{self.station_id}.journal")
+        self._agent_killed_at = 0.0
+
+        self._point_document_at_rig()
+        self.write()
+
+    def _open_lines(
+        self, folder: Path, paced: bool, seed: int, ports: tuple[str, str] | None
+    ) -> dict[str, Line]:
+        lines: dict[str, Line] = {}
+        for name, bus in self.settings["bus"].items():
+            new_wire = partial(Wire, self.devices, name, self.settings, paced, seed)
+            if bus["host"]:
+                allows_one_client = partial(self.devices.has, FaultKind.ONE_CLIENT, name)
+                lines[name] = TcpPort(new_wire, free_port(), allows_one_client)
+            elif ports:
+                devices_port, agents_port = ports
+                lines[name] = SerialPort(new_wire, bus, devices_port, agents_port)
+                ports = None  # They carry only one bus.
+            else:
+                lines[name] = PseudoTerminal(new_wire, folder / f"{name}.tty")
+        return lines
+
+    def _point_document_at_rig(self) -> None:
+        document = self.document
+        for name, line in self.lines.items():
+            document["bus"][name].update(line.keys)
+
+        mqtt = self.settings["mqtt"]
+        document["mqtt"] = {key: value for key, value in mqtt.items() if key in _HARMLESS_MQTT_KEYS}
         if self.telemetry:
-            document["mqtt"].update(self.telemetry.address._asdict())
+            document["mqtt"]["host"] = self.telemetry.address.host
+            document["mqtt"]["port"] = self.telemetry.address.port
+
         document.get("sparkplug", {}).pop("mqtt", None)
         document.get("modbus_server", {}).pop("host", None)
-        station = settings["station"]["id"]
-        document.setdefault("record", {})["journal"] = f"{station}.journal"
-        self.path = folder / f"{station}.toml"
-        self.gateway = Gateway(self.path, folder / f"{station}.journal")
-        self._stopped_at = 0.0
-        self.write()
+        document.setdefault("record", {})["journal"] = self.gateway.journal.name
 
     def write(self) -> None:
         """Save `document` as the gateway's station file."""
         self.path.write_text(to_toml(self.document), encoding="utf-8")
 
-    def inject(self, kind: str, target: str | int | None = None) -> None:
-        self._set(Fault(kind, None if target is None else str(target)), True)
-
-    def clear(self, kind: str, target: str | int | None = None) -> None:
-        self._set(Fault(kind, None if target is None else str(target)), False)
-
-    def _set(self, fault: Fault, on: bool) -> None:
-        kind = fault.kind
-        if kind == "unplugged":
-            for name, line in self.lines.items():
-                if fault.target in (None, name):
-                    (line.unplug if on else line.plug)()
-        elif kind in faults.DEVICE or kind in faults.SENSOR or kind in faults.ADAPTER:
-            (self.devices.faults.add if on else self.devices.faults.discard)(fault)
-        elif kind in faults.LINK:
-            assert self.telemetry, "a link fault needs a broker"
-            (self.telemetry.faults.add if on else self.telemetry.faults.discard)(kind)
-            if on and kind == "dropped":
-                self.telemetry.drop()
+    def inject(self, kind: FaultKind | str, target: str | int | None = None) -> None:
+        """Begin a fault, whose kind may be given by the name that users know it by."""
+        fault = _fault(kind, target)
+        if fault.kind is FaultKind.UNPLUGGED:
+            for line in self._lines_struck_by(fault):
+                line.unplug()
+        elif fault.kind.traits.site is Site.LINK:
+            self._link().inject(fault.kind)
+        elif fault.kind.traits.site is Site.GATEWAY:
+            self._inject_on_gateway(fault.kind)
         else:
-            self._set_on_gateway(kind, on)
+            self.devices.faults.add(fault)
 
-    def _set_on_gateway(self, kind: str, on: bool) -> None:
+    def clear(self, kind: FaultKind | str, target: str | int | None = None) -> None:
+        """End the fault that `inject` began with the same arguments."""
+        fault = _fault(kind, target)
+        if fault.kind is FaultKind.UNPLUGGED:
+            for line in self._lines_struck_by(fault):
+                line.plug()
+        elif fault.kind.traits.site is Site.LINK:
+            self._link().clear(fault.kind)
+        elif fault.kind.traits.site is Site.GATEWAY:
+            self._clear_on_gateway(fault.kind)
+        else:
+            self.devices.faults.discard(fault)
+
+    def _lines_struck_by(self, fault: Fault) -> list[Line]:
+        return [line for name, line in self.lines.items() if fault.target in (None, name)]
+
+    def _link(self) -> Telemetry:
+        assert self.telemetry, "a link fault needs a broker"
+        return self.telemetry
+
+    def _inject_on_gateway(self, kind: FaultKind) -> None:
         gateway = self.gateway
-        if kind == "disk_full":
-            gateway.fill_disk(on)
-        elif kind == "slow_lookup":
-            gateway.slow_lookups(20 * on)
-        elif kind not in faults.RESTARTS:
-            offsets = {"clock_1970": 10 - time.time(), "clock_ahead": 86400, "clock_behind": -3600}
-            gateway.set_clock(offsets[kind] * on)
-        elif not on:
-            if kind.startswith("reboot"):
-                gateway.reboot(clock_kept=kind == "reboot")
-                gateway.set_clock((self._stopped_at - time.time()) * (kind != "reboot"))
-            gateway.start()
-        else:
+        if kind.traits.restarts_agent:
             gateway.kill()
-            self._stopped_at = time.time()
-            if kind == "damaged_journal":
+            self._agent_killed_at = time.time()
+
+        match kind:
+            case FaultKind.DAMAGED_JOURNAL:
                 gateway.damage_journal()
-            elif kind == "cut_log":
+            case FaultKind.CUT_LOG:
                 gateway.cut_log()
+            case FaultKind.DISK_FULL:
+                gateway.fill_disk(True)
+            case FaultKind.SLOW_LOOKUP:
+                gateway.slow_lookups(SLOW_LOOKUP_SECONDS)
+            case FaultKind.CLOCK_1970:
+                gateway.set_clock(CLOCK_1970_READING - time.time())
+            case FaultKind.CLOCK_AHEAD:
+                gateway.set_clock(CLOCK_AHEAD_SECONDS)
+            case FaultKind.CLOCK_BEHIND:
+                gateway.set_clock(-CLOCK_BEHIND_SECONDS)
+
+    def _clear_on_gateway(self, kind: FaultKind) -> None:
+        gateway = self.gateway
+        match kind:
+            case FaultKind.REBOOT:
+                gateway.reboot(clock_kept=True)
+                gateway.set_clock(0)
+            case FaultKind.REBOOT_NO_CLOCK:
+                gateway.reboot(clock_kept=False)
+                gateway.set_clock(self._agent_killed_at - time.time())
+            case FaultKind.DISK_FULL:
+                gateway.fill_disk(False)
+            case FaultKind.SLOW_LOOKUP:
+                gateway.slow_lookups(0)
+            case FaultKind.CLOCK_1970 | FaultKind.CLOCK_AHEAD | FaultKind.CLOCK_BEHIND:
+                gateway.set_clock(0)
+
+        if kind.traits.restarts_agent:
+            gateway.start()
 
     def stop_when_delivered(self, subscriber: Subscriber, seconds: float) -> list[Record]:
         """Stop the agent, and return its records. Before and after, delivery gets `seconds`."""
-
-        def await_delivery() -> list[Record]:
-            records = [parse_record(payload) for payload in self.gateway.committed().values()]
-            made = {(record["stream"], record["seq"]) for record in records}
-            with contextlib.suppress(TimeoutError):  # The caller counts what is missing.
-                wait_for(lambda: made <= subscriber.identities(), seconds=seconds)
-            return records
-
-        await_delivery()
+        self._await_delivery(subscriber, seconds)
         self.gateway.stop()
-        return await_delivery()
+        return self._await_delivery(subscriber, seconds)
+
+    def _await_delivery(self, subscriber: Subscriber, seconds: float) -> list[Record]:
+        """Wait until the records committed so far have been heard, and return them."""
+        records = [parse_record(payload) for payload in self.gateway.committed().values()]
+        made = {identity_of(record) for record in records}
+        with contextlib.suppress(TimeoutError):  # The caller counts what is missing.
+            wait_for(lambda: made <= subscriber.identities(), seconds=seconds)
+        return records
 
     def close(self) -> None:
         self.gateway.stop()

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import venv
 
+import pytest
+
 from pumpedge.cli import COMMANDS
 from support import ROOT
 
@@ -13,26 +15,52 @@ def run(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
-def test_a_wheel_works_outside_the_checkout_with_three_dependencies(tmp_path):
-    built = run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+def pip(environment, *arguments):
+    python = environment / "bin/python"
+    return run(sys.executable, "-m", "pip", "--python", python, *arguments, check=True).stdout
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """A virtual environment outside the checkout, with only the wheel and three libraries."""
+    folder = tmp_path_factory.mktemp("wheel")
+    built = run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT)
     assert built.returncode == 0, built.stderr
-    venv.create(tmp_path / "env")
-    python = tmp_path / "env/bin/python"
-    pip = (sys.executable, "-m", "pip", "--python", python)
-    run(*pip, "install", "--no-index", "--no-deps", *tmp_path.glob("*.whl"), check=True)
-    assert "Requires: paho-mqtt, pymodbus, pyserial\n" in run(*pip, "show", "pumpedge").stdout
-    packages = next(tmp_path.glob("env/lib/*/site-packages"))
+
+    environment = folder / "env"
+    venv.create(environment)
+    pip(environment, "install", "--no-index", "--no-deps", *folder.glob("*.whl"))
+    packages = next(environment.glob("lib/*/site-packages"))
     for name in ("paho", "pymodbus", "serial"):
         (packages / name).symlink_to(importlib.import_module(name).__path__[0])
+    return environment
 
-    def pumpedge(*arguments):
-        return run(tmp_path / "env/bin/pumpedge", *arguments, cwd=tmp_path)
 
-    assert "Station G310 is valid" in pumpedge("check", "g310").stdout
-    assert "bus main: /dev/" in pumpedge("simulate", "S5A", "--seconds", "0.1").stdout
+@pytest.fixture
+def installed(environment, tmp_path):
+    """Runs the wheel's `pumpedge`."""
+    return lambda *arguments: run(environment / "bin/pumpedge", *arguments, cwd=tmp_path)
+
+
+def test_the_wheel_has_three_dependencies(environment):
+    assert "Requires: paho-mqtt, pymodbus, pyserial\n" in pip(environment, "show", "pumpedge")
+
+
+def test_the_wheel_has_the_shipped_stations(installed):
+    assert "Station G310 is valid" in installed("check", "g310").stdout
+
+
+def test_the_wheel_simulates_a_station(installed):
+    assert "bus main: /dev/" in installed("simulate", "S5A", "--seconds", "0.1").stdout
+
+
+def test_every_command_that_names_no_extra_loads(installed):
     for name, command in COMMANDS.items():
         if command.extra is None:
-            assert f"pumpedge {name}" in pumpedge(name, "--help").stdout
-    demo = pumpedge("demo")
+            assert f"pumpedge {name}" in installed(name, "--help").stdout
+
+
+def test_a_command_that_needs_an_extra_names_it(installed):
+    demo = installed("demo")
     assert demo.returncode == 2
     assert "pumpedge[demo]" in demo.stderr

@@ -1,9 +1,13 @@
+import random
 import re
 from pathlib import Path
 
 from pumpedge.text.times import format_time
 from pumpedge_sim.soak import judge
+from pumpedge_sim.soak.running import plan_soak
 from support import NOW, Stepper, pumpedge, settings
+
+TRUE = judge.truth(NOW)
 
 
 def test_a_short_soak():
@@ -13,15 +17,43 @@ def test_a_short_soak():
     assert int(re.search(r"`good` days +(\d+)", output)[1]) >= 1
 
 
-def test_the_judge_stands_alone_and_sees_a_wrong_sensor_discharge_or_time():
-    true = judge.truth(NOW)
+def test_a_seed_plans_the_faults_that_it_always_has():
+    (plan,) = plan_soak(stations=1, faults=6, kills=2, chance=random.Random(1))
+    names = []
+    for episode in plan:
+        names.append([str(planned.fault) for planned in episode])
+    assert names == [
+        ["deaf 12", "dropped", "clock_1970"],
+        ["kill"],
+        ["wrong_device 2", "no_mqtt_5", "disk_full", "kill"],
+    ]
 
-    def problems(values, **changes):
-        row = values | {"discharge": Stepper(settings())(**values)["discharge"]}
-        row |= {"time": format_time(NOW)} | changes
-        return len(list(judge.faults_in({k: str(v) for k, v in row.items()}, NOW, set())))
 
-    assert problems(true) == 0
-    assert problems(true | {"speed_2": true["speed_5"]}) == 1
-    assert problems(true, discharge=0.0) == problems(true, time=format_time(NOW + 3)) == 1
+def errors_in_row(values, **changes):
+    """What the judge finds in the row that the core makes of these values, with those changes."""
+    discharge = Stepper(settings())(**values)["discharge"]
+    cells = values | {"discharge": discharge, "time": format_time(NOW)} | changes
+    row = {heading: str(cell) for heading, cell in cells.items()}
+    return list(judge.errors_in(row, NOW))
+
+
+def test_the_judge_accepts_the_truth():
+    assert errors_in_row(TRUE) == []
+
+
+def test_the_judge_sees_a_value_on_the_wrong_sensor():
+    (error,) = errors_in_row(TRUE | {"speed_2": TRUE["speed_5"]})
+    assert error.startswith("speed_2 is")
+
+
+def test_the_judge_sees_a_wrong_discharge():
+    (error,) = errors_in_row(TRUE, discharge=0.0)
+    assert error.startswith("the discharge is 0.0")
+
+
+def test_the_judge_sees_a_wrong_time():
+    assert errors_in_row(TRUE, time=format_time(NOW + 3)) == ["its time is +3.0 s out"]
+
+
+def test_the_judge_imports_nothing_from_pumpedge():
     assert not re.search(r"^(from|import) pumpedge", Path(judge.__file__).read_text(), re.M)

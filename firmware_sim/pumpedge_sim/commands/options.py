@@ -3,13 +3,7 @@
 import argparse
 from pathlib import Path
 
-from pumpedge.station import StationFile
 from pumpedge.text.arguments import broker_address, positive_number
-from pumpedge_sim.plant import choice
-from pumpedge_sim.plant.values import Plant
-from pumpedge_sim.processes import tidy_up_on_signals as tidy_up_on_signals  # TRANSITIONAL
-
-PREFIX = "pumpedge-demo"  # On a real broker, a simulated station must not pass for the real one.
 
 
 def add_plant_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,8 +18,3 @@ def add_plant_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--broker", type=broker_address, metavar="HOST:PORT", help="a broker open to anyone"
     )
-
-
-def choose_plant(args: argparse.Namespace, file: StationFile) -> tuple[Plant, str]:
-    """The plant, and a few words for it."""
-    return choice.choose_plant(file, storm=args.storm, replay=args.replay)

@@ -13,34 +13,41 @@ Examples:
 import argparse
 import contextlib
 import logging
-import os
-import tempfile
-import time
 from pathlib import Path
 
-from pumpedge.core.station import sources
-from pumpedge.errors import UserError
-from pumpedge.station import load
-from pumpedge.station.files import read_document
-from pumpedge.station.schema import suggestion
+from pumpedge.station.files import load
 from pumpedge.text.arguments import add_station, positive_number
-from pumpedge_sim import faults
-from pumpedge_sim.commands.options import (
-    PREFIX,
-    add_plant_arguments,
-    choose_plant,
-    tidy_up_on_signals,
-)
-from pumpedge_sim.rig import Rig
+from pumpedge_sim.commands.options import add_plant_arguments
+from pumpedge_sim.faults import FaultKind, ScheduledFault, Site, parse_fault
+from pumpedge_sim.plant.choice import choose_plant
+from pumpedge_sim.processes import tidy_up_on_signals
+from pumpedge_sim.simulation import open_simulation
 
 log = logging.getLogger(__name__)
 
+_HEADINGS = {
+    Site.DEVICE: "faults of a device (TARGET: its number; default: all)",
+    Site.SENSOR: "faults of a sensor (TARGET: an input's name; default: headwater)",
+    Site.LINE: "faults of a line (TARGET: a bus; default: all)",
+    Site.LINK: "faults of the link (need --broker)",
+    Site.GATEWAY: "faults of the gateway (need --agent)",
+}
 
-def _fault(text: str) -> faults.Scheduled:
+
+def _fault_argument(text: str) -> ScheduledFault:
     try:
-        return faults.parse(text)
+        return parse_fault(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _list_faults() -> str:
+    sections = []
+    for site, heading in _HEADINGS.items():
+        kinds = [kind for kind in FaultKind if kind.traits.site is site]
+        lines = [f"  {kind!s:<18}{kind.traits.effect}" for kind in kinds]
+        sections.append("\n".join([f"{heading}:", *lines]))
+    return "\n\n".join(sections)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,124 +60,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to put the links and the station file (default: a new one)",
     )
     parser.add_argument("--agent", action="store_true", help="also run the agent on that file")
-    for flag, metavar, words in (
-        ("--link-kbits", "N", "narrow the link to the broker to this many kbit/s"),
-        ("--link-round-trip", "SECONDS", "delay it"),
-    ):
-        parser.add_argument(flag, type=positive_number, metavar=metavar, help=words)
+    parser.add_argument(
+        "--link-kbits",
+        type=positive_number,
+        metavar="N",
+        help="narrow the link to the broker to this many kbit/s",
+    )
+    parser.add_argument(
+        "--link-round-trip", type=positive_number, metavar="SECONDS", help="delay it"
+    )
     parser.add_argument("--seed", type=int, default=0, help="for the faults' random choices")
     parser.add_argument(
         "--fault",
-        type=_fault,
+        type=_fault_argument,
         action="append",
         default=[],
         metavar="KIND[:TARGET][@START][+SECONDS]",
         help="may be repeated",
     )
-    groups = {
-        "faults of a device (TARGET: its number; default: all)": faults.DEVICE,
-        "faults of a sensor (TARGET: an input's name; default: headwater)": faults.SENSOR,
-        "faults of a line (TARGET: a bus; default: all)": faults.ADAPTER,
-        "faults of the link (need --broker)": faults.LINK,
-        "faults of the gateway (need --agent)": faults.GATEWAY,
-    }
-    parser.epilog = "\n\n".join(
-        f"{title}:\n" + "\n".join(f"  {kind:<18}{what}" for kind, what in kinds.items())
-        for title, kinds in groups.items()
-    )
-
-
-def _check_faults(args: argparse.Namespace, rig: Rig) -> None:
-    inputs = rig.devices.inputs
-    for (kind, target), _, _ in args.fault:
-        if (kind in faults.LINK and not args.broker) or (kind in faults.GATEWAY and not args.agent):
-            raise UserError(
-                f"the fault {kind} needs {'--broker' if kind in faults.LINK else '--agent'}"
-            )
-        known: list[str] = []
-        if kind in faults.DEVICE:
-            known = [str(device) for _, device in inputs]
-        elif kind in faults.SENSOR:
-            known = [name for device in inputs.values() for name, _ in device]
-            source = dict(sources(rig.settings)).get(target or "headwater")
-            if (key := faults.NEEDS.get(kind)) and source and not source.get(key):
-                raise UserError(f"the fault {kind} needs an input with `{key}` as its target")
-        elif kind in faults.ADAPTER:
-            known = list(rig.lines)
-        if target is not None and target not in known:
-            cure = suggestion(target, known) if known else "it takes none"
-            raise UserError(f"the fault {kind} has no target {target!r}; {cure}")
+    parser.epilog = _list_faults()
 
 
 def main(args: argparse.Namespace) -> None:
     file = load(args.station)
-    plant, source = choose_plant(args, file)
-    if args.agent and not args.broker:
-        raise UserError("--agent needs --broker, so that simulated records go where you mean")
-    if (args.link_kbits or args.link_round_trip) and not args.broker:
-        raise UserError("a link that is shaped needs --broker")
-    if args.port and args.agent:
-        raise UserError("with --port, run the agent yourself on the other end of the wire")
-    serial = [bus["port"] for bus in file.settings["bus"].values() if bus["port"]]
-    if args.port and not serial:
-        raise UserError(f"{file.path}: --port needs a serial bus, and this station has none")
+    chosen = choose_plant(file, storm=args.storm, replay=args.replay)
+
     tidy_up_on_signals()
-    with contextlib.ExitStack() as stack:
-        folder = args.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        folder.mkdir(parents=True, exist_ok=True)
-        copy = folder / f"{file.settings['station']['id']}.toml"
-        if copy.exists():
-            raise UserError(f"{copy}: already exists; give --folder an empty folder")
-        document = read_document(file.path)
-        document.setdefault("mqtt", {})["prefix"] = PREFIX
-        if "sparkplug" in document:
-            document["sparkplug"]["group"] = PREFIX
-        rig = Rig(
-            document,
-            folder,
-            plant,
-            args.broker,
-            speed=args.speed or 1,
-            paced=args.pace,
-            seed=args.seed,
-            ports=(args.port, serial[0]) if args.port else None,
-        )
-        stack.callback(copy.unlink)
-        stack.callback(rig.close)
-        _check_faults(args, rig)
-        if rig.telemetry:
-            rig.telemetry.bytes_per_second = max(10.0, 125 * (args.link_kbits or float("inf")))
-            rig.telemetry.round_trip = args.link_round_trip or 0.0
-        for name, line in rig.lines.items():
-            if "host" in line.keys:
-                print(f"bus {name}: {line.keys['host']}:{line.keys['tcp_port']}")
-            elif (link := folder / f"{name}.tty").is_symlink():
-                print(f"bus {name}: {os.path.realpath(link)}")
-            else:
-                print(f"bus {name}: {args.port}")
-        print(f"station file: {rig.path}", flush=True)
-        log.info("serving %s; Ctrl-C stops", source)
+    with open_simulation(
+        file,
+        chosen.plant,
+        faults=args.fault,
+        speed=args.speed or 1.0,
+        paced=args.pace,
+        seed=args.seed,
+        port=args.port,
+        folder=args.folder,
+        with_agent=args.agent,
+        broker=args.broker,
+        link_kbits=args.link_kbits,
+        link_round_trip=args.link_round_trip,
+    ) as simulation:
+        for name, line in simulation.rig.lines.items():
+            print(f"bus {name}: {line.location}")
+        print(f"station file: {simulation.rig.path}", flush=True)
+
+        log.info("serving %s; Ctrl-C stops", chosen.description)
         with contextlib.suppress(KeyboardInterrupt):
-            _play(args, rig)
-
-
-def _play(args: argparse.Namespace, rig: Rig) -> None:
-    events = [(start, True, fault) for fault, start, _ in args.fault]
-    events += [(end, False, fault) for fault, _, end in args.fault]
-    events.sort(key=lambda event: event[0])
-    if args.agent:
-        rig.gateway.set_clock(0)
-    started, shown, waiting = time.monotonic(), 0, args.agent
-    while (now := time.monotonic() - started) < (args.seconds or float("inf")):
-        while events and events[0][0] <= now:
-            _, on, fault = events.pop(0)
-            log.info("fault %s: %s", "begins" if on else "ends", " ".join(filter(None, fault)))
-            (rig.inject if on else rig.clear)(*fault)
-        if waiting:  # After the faults that hold from the start.
-            rig.gateway.start()
-            waiting = False
-        output = rig.gateway.output()
-        for line in output[shown:].splitlines():
-            log.info("agent: %s", line.split(" ", 2)[-1])
-        shown = len(output)
-        time.sleep(0.05)
+            simulation.play(args.seconds)

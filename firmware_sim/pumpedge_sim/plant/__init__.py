@@ -5,9 +5,5 @@ or from published gaugings. `choice` picks one of those for a station file.
 """
 
 # TRANSITIONAL: import these from their modules.
-from pumpedge_sim.plant.replay import DATA as DATA
 from pumpedge_sim.plant.storm import Storm as Storm
-from pumpedge_sim.plant.values import PlantValues
 from pumpedge_sim.plant.values import latest_ratings as latest_ratings
-
-Values = PlantValues  # TRANSITIONAL

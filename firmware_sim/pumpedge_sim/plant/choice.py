@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from pumpedge.station import StationFile, shipped_names, shipped_path
+from pumpedge.station.files import StationFile, shipped_names, shipped_path
 from pumpedge_sim.plant.replay import replay_log, replay_published
 from pumpedge_sim.plant.storm import Storm
 from pumpedge_sim.plant.values import Plant

@@ -12,9 +12,9 @@ from pumpedge.core.inputs import HEADWATER, SPEED, TAILWATER, input_name
 from pumpedge.errors import UserError
 from pumpedge.station.settings import Settings
 from pumpedge_sim.plant.values import PlantValues, latest_ratings
-from pumpedge_tools.files.alignment import Sample
 from pumpedge_tools.files.logs import Logs
-from pumpedge_tools.files.options import Options
+from pumpedge_tools.files.options import FileOptions
+from pumpedge_tools.files.series.samples import Sample
 
 DATA = Path(__file__).parents[1] / "data"
 MAX_REPLAYED_ROWS = 600_000
@@ -59,15 +59,15 @@ class Replay:
 
 def replay_log(settings: Settings, path: Path) -> Replay:
     """Return a replay of a log, which may be in any form that `pumpedge flow` reads."""
-    logs = Logs([path], settings, Options())
+    logs = Logs([path], settings, FileOptions())
 
     def read_rows(samples: Iterator[Sample]) -> list[ReplayRow]:
         rows = []
-        for time, readings, _ in islice(samples, MAX_REPLAYED_ROWS + 1):
+        for sample in islice(samples, MAX_REPLAYED_ROWS + 1):
             values: PlantValues = {}
-            for name, reading in zip(logs.inputs, readings, strict=True):
+            for name, reading in zip(logs.inputs, sample.values, strict=True):
                 values[name] = None if math.isnan(reading) else reading
-            rows.append(ReplayRow(time, values))
+            rows.append(ReplayRow(sample.time, values))
         return rows
 
     rows = logs.run(read_rows)

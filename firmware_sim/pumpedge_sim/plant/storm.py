@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 from pumpedge.core import Station
 from pumpedge.core.inputs import HEADWATER, METER, SPEED, Input, list_inputs
-from pumpedge.core.stages import elevation_scale
+from pumpedge.core.sensor import elevation_scale
 from pumpedge.core.uom import FLOW
 from pumpedge.station.settings import MeterTable, Rating, SensorTable, Settings
 from pumpedge_sim.plant.values import PlantValues, latest_ratings

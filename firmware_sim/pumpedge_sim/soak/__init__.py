@@ -1,1 +1,6 @@
-"""The soak: its stations, their faults, and the judge of what reaches the archive."""
+"""The soak: a whole system goes through seeded faults, and what reaches its archive is judged.
+
+`running` is the way through. `stations` has the station files, and `past` gives each journal some
+days of history. `plan` draws the faults from the seed, and a `soaked_station` goes through them.
+Then `audit` compares the archive with the journals, and asks the `judge` about every value.
+"""

@@ -1,83 +1,160 @@
 """A plant whose truth is known at every moment, and the judge of what `export` prints.
 
-It imports nothing from pumpedge: it writes Case 8 in its other form, and integrates by itself. Each
+It imports nothing from pumpedge, so that it cannot share a mistake with what it judges. It spells
+out the columns that it reads, writes Case 8 in its other form, and integrates by itself. Each
 input keeps to a band of its own, so that a value on the wrong sensor shows.
+
+Times are in seconds since 1970, by the real clock.
 """
 
+import bisect
 import math
 import time
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import pairwise
+from typing import NamedTuple
 
-Row = dict[str, str]
-Span = tuple[float, float]
+ExportedRow = dict[str, str]  # by the headings of the CSV
 
-TIME_SECONDS = 2.0  # by which a record's time may be out
-LAG_SECONDS = 3.0  # by which a reading may be older or newer than its record
-NOISE = {"noise": 18.0, "ripple": 0.051}  # what these faults may add to a true reading
-LONGEST_STEP = 3.0  # for which a record's quality is taken to stand
-_A, _B, _C, _DESIGN_SPEED = 895, -1.46, 2, 714  # S5A's published rating
-# name: (middle, swing, seconds per radian)
-_WAVES = {"headwater": (9.5, 0.4, 17), "tailwater": (15.5, 0.4, 23)} | {
-    f"speed_{i}": (580 + 24 * i, 10, 5 + i) for i in range(1, 7)
+MAX_TIME_ERROR_SECONDS = 2.0
+MAX_LAG_SECONDS = 3.0  # by which a reading may be older or newer than its record
+LAG_STEPS = 6  # each way, at which the truth is sampled
+MAX_DISCHARGE_ERROR_CFS = 0.2
+RECORD_STANDS_SECONDS = 3.0  # for which a record's quality is taken to hold
+TICKS_PER_SECOND = 10  # at which the time that is clear of faults is sampled
+
+# By how much a right reading may differ from the truth.
+STAGE_ROUNDING_FT = 0.006
+SPEED_ROUNDING_RPM = 0.52
+MAX_RIPPLE_FT = 0.051  # more, during the fault `ripple`
+MAX_NOISE_RPM = 18.0  # more, during the fault `noise`
+
+# S5A's published rating.
+RATING_A = 895
+RATING_B = -1.46
+RATING_C = 2
+DESIGN_RPM = 714
+
+SECONDS_PER_DAY = 86400
+INTEGRATION_STEP_SECONDS = 5
+CUBIC_FEET_PER_ACRE_FOOT = 43560
+
+
+class Wave(NamedTuple):
+    middle: float
+    swing: float
+    seconds_per_radian: float
+
+    def at(self, moment: float) -> float:
+        return self.middle + self.swing * math.sin(moment / self.seconds_per_radian)
+
+
+# Each key names an input of the plant, and a column of `export`.
+STAGE_WAVES = {
+    "headwater": Wave(middle=9.5, swing=0.4, seconds_per_radian=17),
+    "tailwater": Wave(middle=15.5, swing=0.4, seconds_per_radian=23),
 }
+SPEED_WAVES = {
+    "speed_1": Wave(middle=604, swing=10, seconds_per_radian=6),
+    "speed_2": Wave(middle=628, swing=10, seconds_per_radian=7),
+    "speed_3": Wave(middle=652, swing=10, seconds_per_radian=8),
+    "speed_4": Wave(middle=676, swing=10, seconds_per_radian=9),
+    "speed_5": Wave(middle=700, swing=10, seconds_per_radian=10),
+    "speed_6": Wave(middle=724, swing=10, seconds_per_radian=11),
+}
+WAVES = STAGE_WAVES | SPEED_WAVES
 
 
-def truth(wall: float) -> dict[str, float]:
-    return {
-        name: mid + swing * math.sin(wall / pace) for name, (mid, swing, pace) in _WAVES.items()
-    }
+class TimeSpan(NamedTuple):
+    start: float
+    end: float
+
+
+class TrulyTimedRow(NamedTuple):
+    made_at: float
+    row: ExportedRow
+
+
+def truth(moment: float) -> dict[str, float]:
+    return {name: wave.at(moment) for name, wave in WAVES.items()}
 
 
 def plant(_seconds: float) -> dict[str, float | None]:
+    """Return the present truth. It follows the real clock, and not the simulator's."""
     return dict(truth(time.time()))
 
 
-def _discharge(values: dict[str, float]) -> float:
+def _discharge_cfs(values: dict[str, float]) -> float:
     head = values["tailwater"] - values["headwater"]
-    ratios = [speed / _DESIGN_SPEED for name, speed in values.items() if name.startswith("speed")]
-    return sum(_A * ratio + _B * head**_C * ratio ** (1 - 2 * _C) for ratio in ratios if ratio)
+    discharge = 0.0
+    for name in SPEED_WAVES:
+        ratio = values[name] / DESIGN_RPM
+        if ratio != 0:
+            discharge += RATING_A * ratio + RATING_B * head**RATING_C * ratio ** (1 - 2 * RATING_C)
+    return discharge
 
 
-def claims(row: Row) -> bool:
-    """Whether it says that both its value and its time are right."""
-    doubts = {"clock_doubtful", "undated"}.intersection(row["flags"].split())
-    return row["quality"] == "good" and not doubts
+def claims_to_be_right(row: ExportedRow) -> bool:
+    """Return whether a row says that both its value and its time are right."""
+    flags = row["flags"].split()
+    return row["quality"] == "good" and "clock_doubtful" not in flags and "undated" not in flags
 
 
-def faults_in(row: Row, made_at: float, noisy: set[str]) -> Iterator[str]:
-    """Of a row that `claims`. `made_at` is its true time."""
-    if abs(error := datetime.fromisoformat(row["time"]).timestamp() - made_at) > TIME_SECONDS:
-        yield f"its time is {error:+.1f} s out"
-    moments = [truth(made_at + LAG_SECONDS * i / 6) for i in range(-6, 7)]
-    values = {name: float(row[name] or "nan") for name in _WAVES}
+def errors_in(
+    row: ExportedRow, made_at: float, *, has_noise: bool = False, has_ripple: bool = False
+) -> Iterator[str]:
+    """Yield, in words, each thing that is wrong in a row that was truly made at `made_at`."""
+    time_error = datetime.fromisoformat(row["time"]).timestamp() - made_at
+    if abs(time_error) > MAX_TIME_ERROR_SECONDS:
+        yield f"its time is {time_error:+.1f} s out"
+
+    stage_slack = STAGE_ROUNDING_FT + MAX_RIPPLE_FT if has_ripple else STAGE_ROUNDING_FT
+    speed_slack = SPEED_ROUNDING_RPM + MAX_NOISE_RPM if has_noise else SPEED_ROUNDING_RPM
+    values = {name: float(row[name] or "nan") for name in WAVES}
     for name, value in values.items():
-        fault, rounding = ("noise", 0.52) if name.startswith("speed") else ("ripple", 0.006)
-        true = [moment[name] for moment in moments]
-        slack = rounding + NOISE[fault] * (fault in noisy)
-        if not min(true) - slack <= value <= max(true) + slack:
+        slack = speed_slack if name in SPEED_WAVES else stage_slack
+        if not _was_true_around(made_at, WAVES[name], value, slack):
             yield f"{name} is {value}"
-    if not abs(float(row["discharge"]) - (expected := _discharge(values))) < 0.2:
+
+    expected = _discharge_cfs(values)
+    discharge_error = abs(float(row["discharge"]) - expected)
+    if math.isnan(discharge_error) or discharge_error >= MAX_DISCHARGE_ERROR_CFS:
         yield f"the discharge is {row['discharge']}, not {expected:.1f}"
 
 
-def day_error(day: Row) -> float:
-    """In percent, for a day in UTC."""
-    start = datetime.fromisoformat(day["date"] + "T00:00Z").timestamp()
-    cubic_feet = sum(_discharge(truth(start + second + 2.5)) * 5 for second in range(0, 86400, 5))
-    return 100 * (float(day["volume"]) * 43560 / cubic_feet - 1)
+def _was_true_around(moment: float, wave: Wave, value: float, slack: float) -> bool:
+    steps = range(-LAG_STEPS, LAG_STEPS + 1)
+    true_values = [wave.at(moment + MAX_LAG_SECONDS * step / LAG_STEPS) for step in steps]
+    return min(true_values) - slack <= value <= max(true_values) + slack
 
 
-def doubts(rows: list[tuple[float, Row]], whole: Span, excused: list[Span]) -> Iterator[str]:
-    """For each tenth of a second that no fault excuses: why it is not good, or else nothing."""
-    steps = pairwise([(0.0, {}), *rows, (math.inf, {})])
-    (since, row), (until, _) = next(steps)
-    for tenth in range(round(10 * whole[0]), round(10 * whole[1])):
-        while (moment := tenth / 10) >= until:
-            (since, row), (until, _) = next(steps)
-        if not any(start <= moment < end for start, end in excused):
-            if not row or moment - since >= LONGEST_STEP:
-                yield "no record"
-            else:
-                yield "" if claims(row) else row["flags"] or row["quality"]
+def day_error_percent(day: ExportedRow) -> float:
+    """Return the error in the volume of a row of `export --daily`, whose day is in UTC."""
+    midnight = datetime.fromisoformat(day["date"] + "T00:00Z").timestamp()
+    cubic_feet = 0.0
+    for second in range(0, SECONDS_PER_DAY, INTEGRATION_STEP_SECONDS):
+        middle_of_step = midnight + second + INTEGRATION_STEP_SECONDS / 2
+        cubic_feet += _discharge_cfs(truth(middle_of_step)) * INTEGRATION_STEP_SECONDS
+    return 100 * (float(day["volume"]) * CUBIC_FEET_PER_ACRE_FOOT / cubic_feet - 1)
+
+
+def doubts_in_clear_time(
+    rows: list[TrulyTimedRow], whole: TimeSpan, excused: list[TimeSpan]
+) -> Iterator[str | None]:
+    """For each tick of `whole` that is not `excused`, yield why it is not good, or else None."""
+    rows = sorted(rows, key=lambda timed: timed.made_at)
+    times = [timed.made_at for timed in rows]
+
+    for tick in range(round(TICKS_PER_SECOND * whole.start), round(TICKS_PER_SECOND * whole.end)):
+        moment = tick / TICKS_PER_SECOND
+        if any(span.start <= moment < span.end for span in excused):
+            continue
+
+        rows_made = bisect.bisect_right(times, moment)
+        latest = rows[rows_made - 1] if rows_made else None
+        if latest is None or moment - latest.made_at >= RECORD_STANDS_SECONDS:
+            yield "no record"
+        elif claims_to_be_right(latest.row):
+            yield None
+        else:
+            yield latest.row["flags"] or latest.row["quality"]
