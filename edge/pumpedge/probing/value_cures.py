@@ -29,9 +29,9 @@ class Limits(NamedTuple):
 
     def admit_as_ordinary(self, reading: float) -> bool:
         """Return whether a reading is plausible, and also of an ordinary size."""
-        return (
-            max(self.lowest, _SMALLEST_ORDINARY) < reading <= min(self.highest, _LARGEST_ORDINARY)
-        )
+        lowest = max(self.lowest, _SMALLEST_ORDINARY)
+        highest = min(self.highest, _LARGEST_ORDINARY)
+        return lowest < reading <= highest
 
 
 def cure_for_reading(point: BusPoint, limits: Limits) -> str:

@@ -166,7 +166,10 @@ class Listener:
         return not any(point in block.points for block in self.requested_blocks())
 
     def explain_unheard(self, point: BusPoint, since: float, called: str) -> str:
-        """Say why a point has not been heard `since` a time. The words name it as `called`."""
+        """Say why a point has not been heard since the monotonic time `since`.
+
+        `called` is the word to use for the point: its name, or "it".
+        """
         if self.failure:
             return str(self.failure)
         if self.bytes_at < since:

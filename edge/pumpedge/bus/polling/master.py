@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 DEAD_CONNECTION_REQUESTS = 3  # After this many go unanswered, a TCP connection is made anew,
 YOUNG_CONNECTION_SECONDS = 5.0  # unless it is so new that the device may still be deaf.
 MAX_NOISE_BYTES = 4096  # With this many and no reply among them, a request has failed.
-MAX_NOISE_FAILURES = 2  # Noise before a request is waited out for as long as this many failures.
+# Noise before a request is waited out for as long as this many unanswered requests would take.
+MAX_NOISE_FAILURES = 2
 WAKING_SECONDS = 0.0002  # A sleep ends about this late, so the last of a silence is spent awake.
 
 
@@ -103,7 +104,7 @@ class Master:
     def read(self, block: "Block") -> bytes:
         """Return the data of one block. Raises a BusError."""
         try:
-            return self._ask_again_after_hang_up(block)
+            return self._ask_with_reconnect(block)
         except OSError as error:
             self.close()
             raise self._line.fail(error) from None
@@ -120,8 +121,8 @@ class Master:
         except OSError as error:
             raise self._line.fail(error) from None
 
-    def _ask_again_after_hang_up(self, block: "Block") -> bytes:
-        """Ask once more on a new connection, since many TCP devices hang up on an idle one."""
+    def _ask_with_reconnect(self, block: "Block") -> bytes:
+        """Ask, and after a hang-up ask once more. Many TCP devices drop an idle connection."""
         was_open = self._line.transport is not None
         try:
             return self._ask(block)

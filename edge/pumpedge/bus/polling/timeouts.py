@@ -33,7 +33,10 @@ class Timeouts:
         return self._by_device.get(device, self._usual_seconds)
 
     def failure_seconds(self, device: int | None = None) -> float:
-        """Return how long an unanswered request keeps the line: by default, the slowest's."""
+        """Return how long an unanswered request keeps the line.
+
+        With no `device`, it is the figure for the slowest one.
+        """
         timeout = self._longest_seconds if device is None else self.reply_seconds(device)
         if self._late_replies_mislead:
             return LATE_REPLY_TIMEOUTS * timeout + LATE_REPLY_MARGIN_SECONDS

@@ -26,11 +26,7 @@ class PointTable:
         self._reading_count = len(inputs)
 
         self._input_points = [
-            BusPoint(
-                station_input.name, station_input.source, station_input.is_essential, station_input
-            )
-            for station_input in inputs
-            if station_input.source
+            _point_of(station_input) for station_input in inputs if station_input.source
         ]
         self.points = list(self._input_points)
 
@@ -77,6 +73,12 @@ class PointTable:
         if loop_failed(point.source, raw_value(point.source, registers)):
             raise Doubt(f"the 4-20 mA loop of {point.name} has failed", LOOP_FAULT)
         raise NoValue(point.name)
+
+
+def _point_of(station_input: "Input") -> BusPoint:
+    source = station_input.source
+    assert source
+    return BusPoint(station_input.name, source, station_input.is_essential, station_input)
 
 
 def _has_guards(settings: "Settings", inputs: "list[Input]") -> bool:
