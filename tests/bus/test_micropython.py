@@ -32,7 +32,6 @@ def getLogger(name):
 def shared_modules():
     """Every module of the bus that is not listed as needing Linux, so a new one is tested too."""
     paths = sorted(path for path in BUS.rglob("*.py") if path.stem != "__init__")
-    paths = [path for path in paths if "TRANSITIONAL" not in path.read_text()]
     names = [".".join(path.relative_to(BUS).with_suffix("").parts) for path in paths]
     return [name for name in names if not name.startswith(LINUX_ONLY)]
 
