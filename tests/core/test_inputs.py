@@ -92,3 +92,16 @@ def test_any_unit_id_has_its_own_speed_and_meter(unit_id):
     assert units["1"]["discharge"] == 0
     assert units[unit_id]["discharge"] == pytest.approx(Q, abs=0.05)
     assert units[unit_id]["metered_discharge"] == 800
+
+
+@pytest.mark.parametrize(("speed", "discharge"), [(RPM, None), (0, 0)])
+def test_a_meter_is_read_on_a_unit_that_has_no_rating(speed, discharge):
+    content = with_units(2)
+    content["unit"][1]["meter"] = {"device": 21, "address": 0}
+    content["unit"][1]["speed"]["range"] = [0, 1000]
+    content["rating"][0]["units"] = ["1"]
+
+    record = Stepper(settings_from(content, rated=False))(speed_2=speed, meter_2=800)
+
+    assert record["units"]["2"]["metered_discharge"] == 800
+    assert record["units"]["2"]["discharge"] == discharge

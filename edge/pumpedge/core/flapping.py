@@ -20,7 +20,7 @@ def only_flapping_cleared(before: int, after: int) -> bool:
 
 
 class FlapDetector:
-    """Flags are `flapping` from a second rise within CALM_SECONDS, until that long has none."""
+    """Flags are `flapping` while they rise less than CALM_SECONDS apart."""
 
     def __init__(self) -> None:
         self._last_flags = 0

@@ -84,7 +84,7 @@ class StaticHead:
         return by_name
 
     def restore(self, record: Measurement, same_config: bool, stillness: dict[str, int]) -> None:
-        """Carry on from a record. Its stages count only under the same config: a datum may move."""
+        """Carry on from a record. Under another config a datum may differ, so ignore its stages."""
         mask = flags.mask_of(record["flags"])
         self.headwater.restore(record["headwater"] if same_config else None, mask, stillness)
         self.tailwater.restore(record["tailwater"] if same_config else None, mask, stillness)

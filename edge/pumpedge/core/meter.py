@@ -18,6 +18,7 @@ from .ratings import in_force
 from .units import Units
 
 LEAST_FLOW_SHARE = 0.05  # of the smallest unit's capacity; below it, a meter reads mostly noise
+HIGHEST_FLOW_RATIO = 3  # of all its units' capacity, for a meter that has no `range`
 
 
 def _capacities(settings: Settings, unit_ids: list[str]) -> list[float]:
@@ -52,11 +53,12 @@ class Meter(OptionalValue):
             self.unit_index = unit_ids.index(meter_input.unit)
             capacities = _capacities(settings, [meter_input.unit])
 
-        self._least_flow = LEAST_FLOW_SHARE * min(capacities)
-        if not source["range"]:
+        # In desk work a unit may have no rating, and then no flow is large enough to compare.
+        self._least_flow = LEAST_FLOW_SHARE * min(capacities, default=INFINITY)
+        if capacities and not source["range"]:
             full_flow = sum(capacities) / self._scale
             self._low = -full_flow
-            self._high = 3 * full_flow
+            self._high = HIGHEST_FLOW_RATIO * full_flow
 
         self.rated_discharge = NAN
         self.tolerance = source["max_disagreement_percent"] / 100

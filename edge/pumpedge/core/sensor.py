@@ -42,9 +42,9 @@ class Sensor:
         self._max_jump = source["max_jump"]
         self._stuck_seconds = source["stuck_seconds"] or INFINITY
 
-        self._last_reading: float | None = None  # the last that this run accepted
+        self._last_reading: float | None = None  # the last that was accepted since the start
         self._still_seconds = 0.0
-        self._jump_from: float | None = None  # the same, or else one from an earlier run
+        self._jump_from: float | None = None  # what a jump is measured from, even after a restart
         self._jump_seconds: float | None = None  # None while there is no jump
         self._restarted_in_jump = False
 
@@ -89,7 +89,7 @@ class Sensor:
         return self._jump_seconds >= JUMP_SETTLE_SECONDS
 
     def _accept(self, reading: float) -> None:
-        # A run's first reading is not known to be a change, so a restored stillness stands.
+        # The first reading after a restart may be no change, so the restored stillness stands.
         if self._last_reading is not None:
             self._still_seconds = 0.0
         self._last_reading = reading

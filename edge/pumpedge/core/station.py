@@ -43,8 +43,7 @@ class Station:
 
     A step longer than `max_gap` seconds counts as time without data.
     `inputs` has the inputs' names, in the order of the readings. On CPython, `input_list` has the
-    inputs themselves.
-    After each step, `head`, `discharge`, `quality` and `flags` are the station's.
+    inputs themselves. After each step, `head`, `discharge`, `quality` and `flags` are that poll's.
     """
 
     def __init__(self, settings: Settings, max_gap: float | None = None) -> None:
@@ -143,7 +142,10 @@ class Station:
         may_have_pumped = self.discharge != 0  # This is true of an unknown discharge too.
         self._static_head.update(readings, seconds, may_have_pumped)
         volume = units.update(readings, self._static_head, counted_seconds)
-        self._add_to_totals(volume, seconds, counted_seconds > 0 and self.quality != MISSING)
+
+        # The interval that has just ended goes by the last poll's quality, and not by this one's.
+        is_covered = counted_seconds > 0 and self.quality != MISSING
+        self._add_to_totals(volume, seconds, is_covered)
 
         self.head = self._static_head.value
         self.discharge = sum(units.discharge)
