@@ -108,6 +108,3 @@ def _bad_pem_file(error: OSError, setting: str) -> BadSetting:
     else:
         cause = f"cannot be read: {error.strerror}"
     return BadSetting(cause, "mqtt", setting)
-
-
-Access = BrokerAccess  # TRANSITIONAL

@@ -54,15 +54,6 @@ class ReconnectingClient(StateReporter, ABC):
         self._wake_reader, self._wake_writer = os.pipe()
         os.set_blocking(self._wake_writer, False)
 
-        self.gauge = self.estimator  # TRANSITIONAL
-        self._stopping = self.stopping  # TRANSITIONAL
-        self._identity = identity  # TRANSITIONAL
-
-    def set_state(self, state: str, level: int = logging.WARNING) -> None:  # TRANSITIONAL
-        code = StateCode.CONNECTED if state.startswith("connected") else StateCode.AWAITING_ARCHIVE
-        detail = state.removeprefix(code.value.format(detail=""))
-        self.report_state(ConnectionState(code, detail), level)
-
     # What a subclass provides.
 
     @abstractmethod
@@ -194,6 +185,3 @@ class ReconnectingClient(StateReporter, ABC):
         if self._brief_connections >= SUSPICIOUS_BRIEF_CONNECTIONS:
             state = state.with_remark("another client may have the same id or user")
         self.report_state(state)
-
-
-Client = ReconnectingClient  # TRANSITIONAL

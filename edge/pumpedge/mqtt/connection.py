@@ -42,8 +42,6 @@ _TCP_CORK = getattr(socket, "TCP_CORK", None)  # Only Linux has it.
 # paho 2.1 lets these out of `loop_read` for a packet that it cannot parse. 2.2 returns an error.
 _MALFORMED_PACKET_ERRORS = (MQTTException, LookupError, ValueError, struct.error)
 
-Identity = ClientIdentity  # TRANSITIONAL
-
 
 class _Connack(NamedTuple):
     code: int

@@ -8,7 +8,7 @@ from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.packets import OutgoingPacket, Publish
 
 
-class Progress:
+class Confirmation:
     """How many of a connection's bytes were confirmed at a certain time."""
 
     def __init__(self, confirmed_bytes: int, time: float) -> None:
@@ -20,7 +20,7 @@ class Flight:
     """A packet that has been sent, and not yet answered.
 
     `end_byte` counts the connection's bytes up to the end of the packet.
-    `progress_before` is how far the connection had got when the packet was sent.
+    `confirmed_before` is how far the connection had got when the packet was sent.
     `also_confirms` are the messages at QoS 0 that went just ahead of it.
     """
 
@@ -29,13 +29,13 @@ class Flight:
         packet: OutgoingPacket,
         sent_at: float,
         end_byte: int,
-        progress_before: Progress,
+        confirmed_before: Confirmation,
         also_confirms: list[Publish],
     ) -> None:
         self.packet = packet
         self.sent_at = sent_at
         self.end_byte = end_byte
-        self.progress_before = progress_before
+        self.confirmed_before = confirmed_before
         self.also_confirms = also_confirms
 
 
@@ -46,7 +46,7 @@ class Flights:
         self._estimator = estimator
         self._flights: list[Flight] = []
         self._sent_bytes = 0
-        self._progress = Progress(0, 0.0)
+        self._confirmation = Confirmation(0, 0.0)
         estimator.bytes_in_flight = 0
 
     @property
@@ -55,7 +55,7 @@ class Flights:
 
     @property
     def confirmed_bytes(self) -> int:
-        return self._progress.confirmed_bytes
+        return self._confirmation.confirmed_bytes
 
     @property
     def oldest_size(self) -> int:
@@ -73,8 +73,10 @@ class Flights:
         """Note that the packet that was last counted will be answered."""
         if not self._flights:
             # The time for which the path was idle says nothing of its rate.
-            self._progress = Progress(self.confirmed_bytes, now)
-        self._flights.append(Flight(packet, now, self._sent_bytes, self._progress, also_confirms))
+            self._confirmation = Confirmation(self.confirmed_bytes, now)
+        self._flights.append(
+            Flight(packet, now, self._sent_bytes, self._confirmation, also_confirms)
+        )
 
     def answered(self, packet: OutgoingPacket, now: float) -> Flight:
         """End a packet's flight, and return that flight."""
@@ -82,11 +84,11 @@ class Flights:
         if flight.end_byte <= self.confirmed_bytes:
             return flight  # The answer to a later packet has overtaken this one.
 
-        before = flight.progress_before
+        before = flight.confirmed_before
         self._estimator.sample_round_trip(now - flight.sent_at)
         self._estimator.sample_rate(flight.end_byte - before.confirmed_bytes, now - before.time)
 
-        self._progress = Progress(flight.end_byte, now)
+        self._confirmation = Confirmation(flight.end_byte, now)
         self._report_load()
         return flight
 

@@ -108,8 +108,6 @@ class Link:
         unconfirmed_bytes = self.queued_bytes - self.confirmed_bytes - self._flights.oldest_size
         return unconfirmed_bytes < self.estimator.budget_bytes()
 
-    room = property(lambda self: self.has_room)  # TRANSITIONAL
-
     def _window(self) -> int:
         is_far = self.estimator.round_trip_seconds > FAR_SECONDS
         return min(self.limits.receive_maximum, FAR_WINDOW if is_far else WINDOW)
@@ -132,8 +130,6 @@ class Link:
     def acknowledge(self, message: ReceivedMessage) -> None:
         """Tell the broker that a received message has been dealt with."""
         self._to_acknowledge.append(message)
-
-    confirm = acknowledge  # TRANSITIONAL
 
     def take_messages(self) -> list[ReceivedMessage]:
         messages = self._messages

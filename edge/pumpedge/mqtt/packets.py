@@ -114,13 +114,3 @@ class BrokerLimits:
         if qos == message.qos and retain == message.retain:
             return message
         return Publish(message.topic, message.payload, qos, retain, message.record_id)
-
-    qos = property(lambda self: self.max_qos)  # TRANSITIONAL
-    wildcards = property(lambda self: self.has_wildcards)  # TRANSITIONAL
-    sharing = property(lambda self: self.has_shared_subscriptions)  # TRANSITIONAL
-
-
-Limits = BrokerLimits  # TRANSITIONAL
-Fence = Unsubscribe  # TRANSITIONAL
-Request = OutgoingPacket  # TRANSITIONAL
-Message = ReceivedMessage  # TRANSITIONAL

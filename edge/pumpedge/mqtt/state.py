@@ -53,11 +53,3 @@ class StateReporter:
         if state != self.connection_state:
             log.log(level, "%s: %s", self.name, state.message)
         self.connection_state = state
-
-    @property
-    def state(self) -> str:  # TRANSITIONAL
-        return self.connection_state.message
-
-    @state.setter
-    def state(self, words: str) -> None:  # TRANSITIONAL
-        raise NotImplementedError

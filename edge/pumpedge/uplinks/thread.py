@@ -18,9 +18,6 @@ class Uplink(Protocol):
     name: str
     connection_state: ConnectionState
 
-    @property
-    def state(self) -> str: ...  # TRANSITIONAL
-
     def run(self) -> None:
         """Work until `stop` is called."""
 

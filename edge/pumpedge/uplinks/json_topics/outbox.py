@@ -1,7 +1,7 @@
 """Sending one connection's messages within the broker's size limit.
 
 A message that is too large is never sent, since the broker would hang up. A record that is held
-back so stays owed in the journal.
+back for its size stays owed in the journal.
 """
 
 from pumpedge.mqtt.link import Link

@@ -15,8 +15,6 @@ MAX_PING_LENGTH = 32
 MAX_QUEUED = 32
 BURSTS_PER_SECOND = 5  # A second's worth of records goes in no fewer bursts than this.
 
-_NOT_A_REQUEST = "it is not a JSON object with stream, first and last"
-
 
 class ResendRequest:
     """A request for one stream's records, from the `seq` of the first to that of the last.
@@ -55,7 +53,7 @@ def parse_request(payload: bytes) -> ResendRequest:
         first = document["first"]
         last = document["last"]
     except (ValueError, KeyError, TypeError):
-        raise ValueError(_NOT_A_REQUEST) from None
+        raise ValueError("it is not a JSON object with stream, first and last") from None
 
     # `isinstance` would take true and false for whole numbers.
     if not (isinstance(stream, str) and type(first) is int and type(last) is int):

@@ -71,7 +71,7 @@ _PACKET_TOO_LARGE = 0x95
 
 
 class _RecordFlow:
-    """The first machine above."""
+    """How records may go: the first of the two machines in this module's docstring."""
 
     def __init__(self) -> None:
         self.state = FLOWING
@@ -114,6 +114,8 @@ class _Throttle:
 
 
 class JsonSession:
+    """What has been sent on one connection. Making one subscribes to `resend`."""
+
     def __init__(self, sender: JsonSender, link: Link) -> None:
         self._sender = sender
         self._link = link
@@ -250,6 +252,3 @@ class JsonSession:
     def _warn(self, warning: str, now: float) -> None:
         if self._warnings.admit(now):
             log.warning("mqtt: %s", warning)
-
-
-Session = JsonSession  # TRANSITIONAL

@@ -11,6 +11,8 @@ LONGEST_LIFETIME_SECONDS = 600.0
 
 
 class SizeLimit:
+    """The limit that has been learnt, if any, and the message that is under suspicion."""
+
     def __init__(self) -> None:
         self._suspect: object = None  # the subject of the message that was last hung up on
         self._hang_ups = 0  # on that message, in a row

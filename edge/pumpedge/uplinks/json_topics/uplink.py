@@ -20,7 +20,10 @@ DRAIN_POLL_SECONDS = 0.05
 
 
 class JsonUplink(ReconnectingClient):
-    """`make_status` is called in this uplink's thread, with the token of a ping or with None."""
+    """Delivers the journal's records, the present values, the status and the settings.
+
+    `make_status` is called in this uplink's thread, with the token of a ping or with None.
+    """
 
     name = "mqtt"
 
@@ -34,7 +37,6 @@ class JsonUplink(ReconnectingClient):
         self._sender = JsonSender(settings, journal, make_status)
         client_id = access.client_id or self._sender.root_topic.replace("/", "-")
         super().__init__(access, ClientIdentity(client_id, make_will=self._offline_status))
-        self.sender = self._sender  # TRANSITIONAL
 
     @property
     def refusal(self) -> str | None:

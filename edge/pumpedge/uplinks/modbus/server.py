@@ -87,7 +87,7 @@ class ModbusServer(StateReporter):
     def _answer(self, client: socket.socket) -> None:
         """Answer what a client has sent. Drop it if it has gone, or does not keep to Modbus."""
         requests = self._clients.pop(client)
-        self._clients[client] = requests  # It is now the last to have been idle.
+        self._clients[client] = requests  # Putting it back makes it the least idle.
         try:
             received = client.recv(MAX_RECEIVED_BYTES)
             if received:

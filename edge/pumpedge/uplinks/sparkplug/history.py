@@ -31,7 +31,7 @@ NO_BACKLOG_RECORDS = 2  # This many are simply on their way.
 YIELD_SECONDS = 10  # for which history waits after the JSON backlog last shrank
 
 
-class _Series(NamedTuple):
+class _MetricSeries(NamedTuple):
     """One metric's old values in a batch, encoded."""
 
     name: str
@@ -70,7 +70,7 @@ class HistoryBatch:
         return old_values + present_values
 
 
-def _series_of(rows: list[JournalRow], present: PresentMetrics) -> deque[_Series]:
+def _series_of(rows: list[JournalRow], present: PresentMetrics) -> deque[_MetricSeries]:
     """Return each metric's values in these records. A unit's come only where they changed."""
     encoded_by_name = dict.fromkeys(present.metrics, b"")
     previous: dict[str, Metric] = {}
@@ -83,7 +83,9 @@ def _series_of(rows: list[JournalRow], present: PresentMetrics) -> deque[_Series
             previous[metric.name] = metric
             encoded_by_name[metric.name] += encode_metrics([metric], time, historical=True)
 
-    return deque(_Series(name, encoded) for name, encoded in encoded_by_name.items() if encoded)
+    return deque(
+        _MetricSeries(name, encoded) for name, encoded in encoded_by_name.items() if encoded
+    )
 
 
 class HistoryQueue:

@@ -57,6 +57,7 @@ class EdgeNode:
         return self._death(self._next_bd_seq(), wall_time)
 
     def _bd_seq(self) -> int:
+        # The default makes the first connection of a new journal number 0.
         return self.journal.notes.get("sparkplug_bdseq", SEQUENCE_LENGTH - 1)
 
     def _next_bd_seq(self) -> int:

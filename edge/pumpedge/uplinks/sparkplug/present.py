@@ -7,7 +7,7 @@ from pumpedge.uplinks.sparkplug.payload import Metric, encode_metrics
 
 
 class PresentMetrics:
-    """It is empty until the first birth.
+    """What the host holds, as far as one connection has told it. There is nothing before a birth.
 
     `metrics` are by name, in the order of the birth. `stamp` is the time that the last of them
     was sent with, in seconds since 1970. `config` identifies the settings of the birth.

@@ -106,7 +106,10 @@ class _Publisher:
 
 
 class SparkplugSession:
-    """`blockage` says what was too large, with the cure, once the state has become BLOCKED."""
+    """What has been sent on one connection, and the state that the node is in there.
+
+    `blockage` says what was too large, with the cure, once the state has become BLOCKED.
+    """
 
     def __init__(self, node: EdgeNode, link: Link) -> None:
         self.state = NodeState.SUBSCRIBING

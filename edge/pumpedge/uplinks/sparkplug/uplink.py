@@ -66,10 +66,12 @@ class SparkplugUplink(ReconnectingClient):
     ) -> None:
         if session.state is NodeState.BLOCKED:
             self.report_state(connected.with_remark(session.blockage))
-        # Until the subscription is answered, a retained STATE may still be on its way.
-        elif connection.link.unacknowledged == 0:
-            code = StateCode.CONNECTED if session.host.is_online else StateCode.AWAITING_HOST
-            self.report_state(ConnectionState(code, connected.detail), logging.INFO)
+            return
+        if connection.link.unacknowledged:
+            return  # Until the subscription is answered, a retained STATE may be on its way.
+
+        code = StateCode.CONNECTED if session.host.is_online else StateCode.AWAITING_HOST
+        self.report_state(ConnectionState(code, connected.detail), logging.INFO)
 
     def _die(self, connection: Connection) -> None:
         connection.say_goodbye(self._node.death(time.time()), with_will=True)
