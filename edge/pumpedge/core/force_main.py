@@ -131,9 +131,6 @@ class ForceMain:
         figures["equivalent_c"] = pipe.equivalent_c(max(head, clean_head), flow)
         return figures
 
-    def figures(self) -> tuple[float, ...]:  # TRANSITIONAL
-        return tuple(map(self.figures_by_name().get, FIGURES))  # type: ignore[arg-type]
-
     def write(self, record: Measurement, now: float) -> None:
         figures = self.figures_by_name()
         part: ForceMainRecord = {

@@ -101,4 +101,3 @@ def decode(source: Registers, data: bytes, power: int = 0) -> float | None:
 
 
 TYPES = {name: (t.layout, t.count) for name, t in REGISTER_TYPES.items()}  # TRANSITIONAL
-number = raw_value  # TRANSITIONAL

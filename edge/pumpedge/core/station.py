@@ -31,8 +31,6 @@ if TYPE_CHECKING:
 GAP_POLLS = 3
 GAP_SECONDS = 10
 
-VOLUME, COVERED, UNCOVERED = range(3)  # TRANSITIONAL
-
 
 def sources(settings: Settings) -> list[tuple[str, Source | None]]:  # TRANSITIONAL
     return [(one.name, one.source) for one in list_inputs(settings)]
@@ -117,11 +115,6 @@ class Station:
         self.meters.append(meter)
         if meter_input.unit is None:
             self.meter = meter
-
-    @property
-    def unit_meters(self) -> "Row | None":  # TRANSITIONAL
-        own = [(m.unit_index, m.input.position, m) for m in self.meters if m.unit_index is not None]
-        return Row(own) if own else None
 
     def step(self, readings: Readings, seconds: float, time: float, raised: int = 0) -> None:
         """Take one poll.
@@ -269,8 +262,3 @@ class Station:
             meter.restore(record)
         if self.force_main:
             self.force_main.restore(record, self.lifetime())
-
-
-class Row:  # TRANSITIONAL
-    def __init__(self, meters: "list[tuple[int, int, Meter]]") -> None:
-        self.meters = meters

@@ -48,31 +48,3 @@ class StationTotals:
         self.volume.carry()
         self.covered_seconds.carry()
         self.uncovered_seconds.carry()
-
-    def get(self, i: int) -> float:  # TRANSITIONAL
-        return [self.volume, self.covered_seconds, self.uncovered_seconds][i].value
-
-    def set(self, i: int, value: float) -> None:  # TRANSITIONAL
-        [self.volume, self.covered_seconds, self.uncovered_seconds][i].set(value)
-
-    @property
-    def recent(self) -> "Row":  # TRANSITIONAL
-        return Row([self.volume, self.covered_seconds, self.uncovered_seconds])
-
-
-class Row:  # TRANSITIONAL
-    def __init__(self, totals: list[Total]) -> None:
-        self.totals = totals
-        self.recent = self
-
-    def get(self, i: int) -> float:
-        return self.totals[i].value
-
-    def set(self, i: int, value: float) -> None:
-        self.totals[i].set(value)
-
-    def __getitem__(self, i: int) -> float:
-        return self.totals[i]._recent
-
-    def __setitem__(self, i: int, value: float) -> None:
-        self.totals[i]._recent = value

@@ -26,9 +26,7 @@ from .hints import Readings, Settings
 from .inputs import Input
 from .ratings import Ratings
 from .speeds import SpeedCheck
-from .totals import Row, Total
-
-FIRST_SPEED = 2  # TRANSITIONAL
+from .totals import Total
 
 
 class Units:
@@ -65,14 +63,6 @@ class Units:
                 self._in_service.append(index)
             else:
                 self._set_unrated(index, 0.0, GOOD, OUT_OF_SERVICE)
-
-    @property
-    def volume(self) -> Row:  # TRANSITIONAL
-        return Row(self.volumes)
-
-    @property
-    def run_seconds(self) -> Row:  # TRANSITIONAL
-        return Row(self.run_times)
 
     def select(self, time: float) -> None:
         """Load the ratings in force at `time`, and the speeds that are plausible under them."""

@@ -29,7 +29,3 @@ def relabelling_warning(before: SettingsMessage | None, after: SettingsMessage) 
         if new_uom != before["station"][key]:
             return f"{key} has changed to {new_uom}, but the ratings are not converted"
     return None
-
-
-Description = SettingsMessage  # TRANSITIONAL
-relabelled = relabelling_warning  # TRANSITIONAL

@@ -2,12 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
-from pumpedge.messages.encoding import parse_record as parse_record  # TRANSITIONAL
-from pumpedge.messages.encoding import to_json as to_json  # TRANSITIONAL
-from pumpedge.messages.interpretation import ALARMS as ALARMS  # TRANSITIONAL
-from pumpedge.messages.interpretation import is_pumping as is_pumping  # TRANSITIONAL
 from pumpedge.messages.interpretation import stage_quality as stage_quality  # TRANSITIONAL
-from pumpedge.messages.interpretation import stale_after as stale_after  # TRANSITIONAL
 
 
 class Uom(TypedDict):

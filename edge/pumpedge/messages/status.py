@@ -54,10 +54,3 @@ class HealthReport(AgentCondition):
     pid: int
     reloads: int  # how many have been asked for
     reload: str  # "ok", or why the last one was refused
-
-
-Held = RecordRange  # TRANSITIONAL
-Condition = AgentCondition  # TRANSITIONAL
-Clocks = ClockReport  # TRANSITIONAL
-Health = HealthReport  # TRANSITIONAL
-Answer = PingReply  # TRANSITIONAL

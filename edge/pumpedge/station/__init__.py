@@ -6,7 +6,3 @@ that span several keys, from `wiring` (with `buses`, `devices`, `register_tables
 `no_value_codes`), `sensors`, `ratings`, `force_main` and `brokers`, and adds the `fingerprint`.
 `writing` turns tables back into TOML.
 """
-
-from pumpedge.station.files import StationFile, load, shipped_names, shipped_path  # TRANSITIONAL
-
-__all__ = ["StationFile", "load", "shipped_names", "shipped_path"]  # TRANSITIONAL

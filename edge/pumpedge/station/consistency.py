@@ -6,7 +6,6 @@ in the defaults that depend on other keys. The first mistake that is found is th
 
 from pumpedge.station import keys
 from pumpedge.station.brokers import complete_brokers
-from pumpedge.station.brokers import complete_mqtt as complete_mqtt  # TRANSITIONAL
 from pumpedge.station.fingerprint import fingerprint
 from pumpedge.station.force_main import complete_force_main
 from pumpedge.station.no_value_codes import add_usual_codes
@@ -21,8 +20,6 @@ from pumpedge.station.sensors import (
 )
 from pumpedge.station.settings import STAGES, Document, Settings, Unit
 from pumpedge.station.wiring import complete_wiring, input_tables
-
-ANY_STAGE: list[float] = [-2000, 20000]  # TRANSITIONAL
 
 
 def settings_from(document: Document, *, desk: bool = False, rated: bool = True) -> Settings:

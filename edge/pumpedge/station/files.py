@@ -15,8 +15,6 @@ MAX_BYTES = 1024 * 1024
 # The folders of the systemd service. It may write only in the second.
 SERVICE_SETTINGS_FOLDER = Path("/etc/pumpedge")
 SERVICE_STATE_FOLDER = Path("/var/lib/pumpedge")
-SETTINGS = SERVICE_SETTINGS_FOLDER  # TRANSITIONAL
-STATE = SERVICE_STATE_FOLDER  # TRANSITIONAL
 
 
 class StationFile(NamedTuple):
@@ -38,11 +36,7 @@ class StationFile(NamedTuple):
 
     @property
     def belongs_to_service(self) -> bool:
-        return self.folder.resolve() in (SERVICE_SETTINGS_FOLDER, SETTINGS)  # TRANSITIONAL: ==
-
-    @property
-    def is_the_services(self) -> bool:  # TRANSITIONAL
-        return self.belongs_to_service
+        return self.folder.resolve() == SERVICE_SETTINGS_FOLDER
 
 
 def config_folder() -> Path:

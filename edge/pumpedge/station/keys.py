@@ -28,7 +28,6 @@ from pumpedge.station.settings import Rating
 from pumpedge.text.addresses import HIGHEST_PORT
 
 MAX_UNITS = 32
-BIT_TABLES = registers.BIT_TABLES  # TRANSITIONAL
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 DEFAULT_CASE = 8
 

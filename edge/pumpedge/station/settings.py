@@ -255,7 +255,3 @@ class Settings(TypedDict):
     sparkplug: Sparkplug | None
     modbus_server: ModbusServerTable | None
     config: str  # not a key: the fingerprint of those that bear on the numbers
-
-
-Speed = InputTable  # TRANSITIONAL
-Valid = ValidTable  # TRANSITIONAL
