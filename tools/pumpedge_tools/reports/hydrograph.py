@@ -19,10 +19,10 @@ from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.series.samples import Sample
 from pumpedge_tools.reports.document import ReportTable, Section
 from pumpedge_tools.reports.drawing import BLUE, GREY, ORANGE, draw_picture
-from pumpedge_tools.thinning import Extremes, extremes_of_runs
+from pumpedge_tools.thinning import extremes_of_runs
 
 _MOST_LISTED_DAYS = 400
-_MOST_DOTTED_POINTS = 299  # With more, the lines are drawn without a dot at each reading.
+_FEW_POINTS = 300  # Lines with fewer than these have a dot at each reading.
 _SHORTEST_GAP_SECONDS = 10
 
 _POINTS_PER_TIER = 20_000
@@ -67,27 +67,32 @@ class _ThinnedPoints:
 
 
 def _halved(points: list[_ChartPoint]) -> list[_ChartPoint]:
-    """Return each whole run of points as two: its lowest values, and then its highest.
+    """Return each whole run of points as two, followed by the few points that are left over."""
+    split = len(points) - len(points) % _POINTS_PER_RUN
+    in_runs = points[:split]
+    left_over = points[split:]
+
+    times = _lows_and_highs([point.time for point in in_runs])
+    discharges = _lows_and_highs([point.discharge for point in in_runs])
+    headwaters = _lows_and_highs([point.headwater for point in in_runs])
+    tailwaters = _lows_and_highs([point.tailwater for point in in_runs])
+    return list(map(_ChartPoint, times, discharges, headwaters, tailwaters)) + left_over
+
+
+def _lows_and_highs(values: list[float]) -> list[float]:
+    """Return each run's lowest value, and then its highest.
 
     Where a run has a gap, the gap takes the place of the lowest value. A crest beside it is kept.
     """
-    in_whole_runs = len(points) - len(points) % _POINTS_PER_RUN
-    series = zip(*points[:in_whole_runs], strict=True)
-    runs_by_series = [extremes_of_runs(values, _POINTS_PER_RUN) for values in series]
-
-    halved = []
-    for run in zip(*runs_by_series, strict=True):
-        halved.append(_ChartPoint._make(map(_lowest_or_gap, run)))
-        halved.append(_ChartPoint._make(map(_highest_or_gap, run)))
-    return halved + points[in_whole_runs:]
-
-
-def _lowest_or_gap(extremes: Extremes) -> float:
-    return NAN if extremes.has_gap or extremes.lowest is None else extremes.lowest
-
-
-def _highest_or_gap(extremes: Extremes) -> float:
-    return NAN if extremes.highest is None else extremes.highest
+    thinned = []
+    for run in extremes_of_runs(values, _POINTS_PER_RUN):
+        if run.lowest is None or run.highest is None:
+            thinned += [NAN, NAN]
+        elif run.has_gap:
+            thinned += [NAN, run.highest]
+        else:
+            thinned += [run.lowest, run.highest]
+    return thinned
 
 
 def _chart_points(logs: Logs, samples: Iterator[Sample]) -> list[_ChartPoint]:
@@ -193,7 +198,7 @@ class Hydrograph:
         stage_axes.sharex(discharge_axes)
 
         times = [self._local(point.time) for point in self._points]
-        dot_size = 3 if len(self._points) <= _MOST_DOTTED_POINTS else 0
+        dot_size = 3 if len(self._points) < _FEW_POINTS else 0
         line: dict[str, Any] = {"marker": ".", "markersize": dot_size, "lw": 1}
 
         discharges = [point.discharge for point in self._points]
