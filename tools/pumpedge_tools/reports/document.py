@@ -64,9 +64,3 @@ def as_text(sections: Iterable[Section]) -> str:
             body = textwrap.indent("\n".join(blocks), _INDENT)
             texts.append(f"{section.title}\n{body}")
     return "\n\n".join(texts)
-
-
-def write_page(*arguments: object) -> None:  # TRANSITIONAL: use flow_report.write_flow_report
-    import importlib
-
-    importlib.import_module("pumpedge_tools.reports.html_page").write_page(*arguments)

@@ -2,10 +2,11 @@
 
 import io
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
@@ -17,9 +18,9 @@ ORANGE = "#e69f00"
 RED = "#d55e00"
 GREY = "#666666"
 
-MANY_POINTS = 400  # More than these are drawn small, and as a bitmap.
-ABOVE_LINES = 3  # the `zorder` of points
+MANY_POINTS = 400  # More than these are drawn as a bitmap.
 
+_ABOVE_LINES = 3  # the `zorder` of points
 _WIDTH_INCHES = 9
 _BITMAP_DOTS_PER_INCH = 150
 _STYLE: Any = {
@@ -32,6 +33,32 @@ _STYLE: Any = {
     "text.parse_math": False,  # Users' text stays text.
     "svg.hashsalt": "pumpedge",  # The same plot is then the same bytes.
 }
+
+
+class Symbol(NamedTuple):
+    """How one kind of point is drawn, and what the legend calls it."""
+
+    label: str
+    marker: str
+    colour: str
+    area: float  # in square points
+
+
+def draw_points(
+    axes: Axes, x: Sequence[Any], y: Sequence[float], symbol: Symbol, *, bitmap: bool
+) -> None:
+    """Draw points above any lines. As a `bitmap`, many of them take less room on the page."""
+    if x:  # A kind that has no points stays out of the legend.
+        axes.scatter(
+            x,
+            y,
+            s=symbol.area,
+            c=symbol.colour,
+            marker=symbol.marker,
+            label=symbol.label,
+            zorder=_ABOVE_LINES,
+            rasterized=bitmap,
+        )
 
 
 def draw_picture(description: str, draw: Callable[[Figure], None], height_inches: float) -> Picture:

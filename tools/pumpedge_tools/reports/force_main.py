@@ -1,7 +1,6 @@
 """A force main's part of a report: its events, and its head against flow over the clean curve."""
 
 from math import isnan
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,13 +13,14 @@ from pumpedge.text.tables import figure as figure_text
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.reports.document import ReportTable, Section
 from pumpedge_tools.reports.drawing import (
-    ABOVE_LINES,
     BLUE,
     GREY,
     MANY_POINTS,
     ORANGE,
     RED,
+    Symbol,
     draw_picture,
+    draw_points,
 )
 from pumpedge_tools.reports.force_main_trace import MOST_SHOWN_EVENTS, MainPoint, trace_force_main
 
@@ -31,18 +31,9 @@ _HEAD_AXIS_MARGIN = 1.12  # times the highest head
 _COLOUR_OF_ALARM = {flags.EXCESS_HEAD: ORANGE, flags.SLUG_RELEASE: RED, flags.METER_DISAGREES: GREY}
 
 
-class _Symbol(NamedTuple):
-    """How the points in one state of the main are drawn."""
-
-    label: str
-    marker: str
-    colour: str
-    area: float  # in square points
-
-
-_NO_ALARM = _Symbol("no alarm", ".", GREY, area=22)
-_EXCESS_HEAD = _Symbol("excess head", "o", ORANGE, area=22)
-_SLUG_RELEASE = _Symbol("slug release", "v", RED, area=60)
+_NO_ALARM = Symbol("no alarm", ".", GREY, area=22)
+_EXCESS_HEAD = Symbol("excess head", "o", ORANGE, area=22)
+_SLUG_RELEASE = Symbol("slug release", "v", RED, area=60)
 
 
 class ForceMainReport:
@@ -144,17 +135,9 @@ class ForceMainReport:
 
         for symbol in (_NO_ALARM, _EXCESS_HEAD, _SLUG_RELEASE):
             in_state = [point for point in known if _symbol_of(point) is symbol]
-            if in_state:
-                axes.scatter(
-                    [point.flow for point in in_state],
-                    [point.head for point in in_state],
-                    s=symbol.area,
-                    c=symbol.colour,
-                    marker=symbol.marker,
-                    label=symbol.label,
-                    zorder=ABOVE_LINES,
-                    rasterized=are_many,
-                )
+            flows = [point.flow for point in in_state]
+            heads = [point.head for point in in_state]
+            draw_points(axes, flows, heads, symbol, bitmap=are_many)
 
     def _draw_over_time(self, figure: Figure) -> None:
         head_axes, flow_axes = figure.subplots(2, sharex=True)
@@ -178,7 +161,7 @@ class ForceMainReport:
                 axes.axvspan(event.start.time, event.end, color=colour, alpha=0.22)
 
 
-def _symbol_of(point: MainPoint) -> _Symbol:
+def _symbol_of(point: MainPoint) -> Symbol:
     if point.flags & flags.SLUG_RELEASE:
         return _SLUG_RELEASE
     if point.flags & flags.EXCESS_HEAD:

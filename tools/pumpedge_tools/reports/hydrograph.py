@@ -223,8 +223,3 @@ class Hydrograph:
             formatter = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
             axes.xaxis.set_major_formatter(formatter)
-
-
-def flow_sections(logs: Logs) -> list[Section]:  # TRANSITIONAL: use flow_report.write_flow_report
-    hydrograph = Hydrograph(logs)
-    return [hydrograph.summary_section(), hydrograph.plot_section(), hydrograph.days_section()]

@@ -13,13 +13,14 @@ from pumpedge.station.settings import Rating
 from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.reports.document import Section
 from pumpedge_tools.reports.drawing import (
-    ABOVE_LINES,
     BLUE,
     GREY,
     MANY_POINTS,
     ORANGE,
     RED,
+    Symbol,
     draw_picture,
+    draw_points,
 )
 from pumpedge_tools.workbench.error_statistics import student_t95
 from pumpedge_tools.workbench.fitting.model import PARAMETERS_PER_CURVE, Array
@@ -35,19 +36,11 @@ _FEWEST_DEGREES_OF_FREEDOM = 2
 _LIGHT_GREY = "#aaaaaa"
 
 
-class _Symbol(NamedTuple):
-    """How one kind of gauging is drawn."""
-
-    label: str
-    marker: str
-    colour: str
-    magnification: float = 1  # of its area
-
-
-_GAUGING = _Symbol("gauging", "o", "black")
-_MIXED_GAUGING = _Symbol("share of a mixed gauging", "s", GREY)
-_MAKERS_POINT = _Symbol("maker's curve", "^", ORANGE)
-_SUSPECT = _Symbol("suspect", "x", RED, magnification=2.5)
+_GAUGING = Symbol("gauging", "o", "black", area=14)
+_MIXED_GAUGING = Symbol("share of a mixed gauging", "s", GREY, area=14)
+_MAKERS_POINT = Symbol("maker's curve", "^", ORANGE, area=14)
+_SUSPECT = Symbol("suspect", "x", RED, area=35)
+_SHRINKAGE_OF_MANY = 3 / 14  # of a symbol's area, so that many points do not hide the curve
 
 
 class _Dot(NamedTuple):
@@ -188,23 +181,16 @@ class RatingPlots:
     def _draw_dots(self, axes: Axes, dots: list[_Dot]) -> None:
         """Draw each gauging with the symbol of its kind."""
         are_many = len(dots) > MANY_POINTS
-        area = 3 if are_many else 14  # in square points
+        scale = _SHRINKAGE_OF_MANY if are_many else 1
 
         for symbol in (_GAUGING, _MIXED_GAUGING, _MAKERS_POINT, _SUSPECT):
             of_kind = [dot for dot in dots if self._symbol_of(dot.gauging) is symbol]
-            if of_kind:
-                axes.scatter(
-                    [dot.x for dot in of_kind],
-                    [dot.y for dot in of_kind],
-                    s=area * symbol.magnification,
-                    c=symbol.colour,
-                    marker=symbol.marker,
-                    label=symbol.label,
-                    zorder=ABOVE_LINES,
-                    rasterized=are_many,
-                )
+            x = [dot.x for dot in of_kind]
+            y = [dot.y for dot in of_kind]
+            scaled = symbol._replace(area=scale * symbol.area)
+            draw_points(axes, x, y, scaled, bitmap=are_many)
 
-    def _symbol_of(self, gauging: Gauging) -> _Symbol:
+    def _symbol_of(self, gauging: Gauging) -> Symbol:
         if (gauging.file, gauging.line) in self._suspect_places:
             return _SUSPECT
         if gauging.source == "curve":
