@@ -60,3 +60,11 @@ def test_ratings_are_chosen_by_a_file_or_a_date(command, log):
 def test_a_bad_rating_is_named_with_its_file(command, write, log, refitted):
     bad = write(refitted.replace("b = -", "b = "), "bad.toml")
     assert f"{bad}: rating[1].b" in command("impact", "S331", log, "--new", bad, code=2)
+
+
+def test_a_date_before_a_metered_stations_first_rating_gives_no_verdict(command, write):
+    cases = DATA / "cases"
+    dated = (cases / "station.toml").read_text() + "effective = 2020-01-01\n"
+    station = write(dated, "station.toml")
+    output = command("impact", station, cases / "interval_means.csv", "--old", "2010-01-01")
+    assert "No verdict" in output
