@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pumpedge_tools.files.moments import Moments
-from pumpedge_tools.files.numbers import parse_number
+from pumpedge_tools.files.cells.numbers import parse_number
+from pumpedge_tools.files.cells.timestamps import TimestampParser
 from support import csv_rows, document, pumpedge, station_file
 
 HEADINGS = "time,headwater,tailwater,speed_1,speed_2,speed_3\n"
@@ -33,7 +33,8 @@ TOA5_ROWS = [STAMP.sub(r'"\g<0>:00",7', row).replace(",,", ',"NAN",') for row in
 
 
 def zipped(text):
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packed:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as packed:
         packed.writestr("log.csv", text)
     return content.getvalue()
 
@@ -73,33 +74,61 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_forms(command, write, form, caplog):
-    expected = command("flow", "S140", write(CLEAN))
+@pytest.fixture
+def expected(command, write):
+    return command("flow", "S140", write(CLEAN))
+
+
+def test_the_clean_form_gives_the_published_discharge(expected):
     assert float(csv_rows(expected)[0]["discharge_1"]) == pytest.approx(473, abs=0.5)  # ERA 436
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms(command, write, form, expected, caplog):
     assert command("flow", "S140", write(FORMS[form])) == expected
     assert "passed over" not in caplog.text
 
 
-def test_a_workbook_and_a_pipe(command, write, tmp_path):
+def test_a_pipe(expected):
+    assert pumpedge("flow", "S140", "/dev/stdin", input=CLEAN).stdout == expected
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(book):
+        book.save(tmp_path / "log.xlsx")
+        return tmp_path / "log.xlsx"
+
+    return save
+
+
+def clean_workbook():
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])
     sheet = book.create_sheet("March")
     sheet.append(["Date", "Time", *HEADINGS.strip().split(",")[1:]])
     for row in csv_rows(CLEAN):
         moment = datetime.datetime.fromisoformat(row.pop("time"))
-        sheet.append(
-            [moment.date(), moment.time(), *(float(v) if v else None for v in row.values())]
-        )
-    book.save(path := tmp_path / "log.xlsx")
-    expected = command("flow", "S140", write(CLEAN))
-    assert command("flow", "S140", path) == expected
-    assert pumpedge("flow", "S140", "/dev/stdin", input=CLEAN).stdout == expected
-    book.copy_worksheet(sheet)
-    book.save(path)
+        numbers = [float(cell) if cell else None for cell in row.values()]
+        sheet.append([moment.date(), moment.time(), *numbers])
+    return book
+
+
+def test_a_workbook(command, save, expected):
+    assert command("flow", "S140", save(clean_workbook())) == expected
+
+
+def test_one_of_two_worksheets_must_be_chosen(command, save, expected):
+    book = clean_workbook()
+    book.copy_worksheet(book["March"])
+    path = save(book)
     assert "--sheet" in command("flow", "S140", path, code=2)
     assert command("flow", "S140", path, "--sheet", "march") == expected
-    assert "damaged" in command("flow", "S140", write(path.read_bytes()[:900]), code=2)
+
+
+def test_a_damaged_workbook(command, write, save):
+    start = save(clean_workbook()).read_bytes()[:900]
+    assert "damaged" in command("flow", "S140", write(start), code=2)
 
 
 @pytest.mark.parametrize(
@@ -193,20 +222,33 @@ def test_what_is_doubtful_or_not_used_is_said(command, write, caplog, content, w
     assert warning in caplog.text
 
 
-def test_a_workbooks_percent_cells_formulas_and_other_sheets(command, tmp_path, caplog):
-    book, path = openpyxl.Workbook(), tmp_path / "log.xlsx"
+def workbook_in_percent():
+    book = openpyxl.Workbook()
     book.active.append(HEADINGS.strip().split(","))
     book.active.append(["2024-03-13 23:00", 8.99, 11.42, 1, 0, 0])
     book.active["D2"].number_format = "0.0%"
-    book.create_sheet("More").append(["2024-03-14 23:00", 8.99])
-    book.save(path)
+    return book
+
+
+def test_a_workbooks_percent_cells_are_read_as_they_are_shown(command, save):
+    path = save(workbook_in_percent())
     assert "'100.0%' is not a number" in command("flow", "S140", path, code=2)
     row = csv_rows(command("flow", "S140", path, "--uom", "speed=%"))[0]
     assert float(row["discharge"]) == pytest.approx(473, abs=0.5)
+
+
+def test_numbers_on_another_worksheet_are_not_dropped_in_silence(command, save, caplog):
+    book = workbook_in_percent()
+    book.create_sheet("More").append(["2024-03-14 23:00", 8.99])
+    command("flow", "S140", save(book), "--uom", "speed=%")
     assert "[More]: not read" in caplog.text
+
+
+def test_a_formula_with_no_saved_value_is_refused(command, save):
+    book = workbook_in_percent()
     book.active["D2"] = "=E2"
-    book.save(path)
-    assert "line 2: speed_1: a formula has no saved value" in command("flow", "S140", path, code=2)
+    message = command("flow", "S140", save(book), code=2)
+    assert "line 2: speed_1: a formula has no saved value" in message
 
 
 def dbhydro(values, datum="NGVD29"):
@@ -218,25 +260,37 @@ def dbhydro(values, datum="NGVD29"):
     )
 
 
+BREAKPOINTS = [
+    "13-MAR-2024 23:00,S140_H,01,8.79,,A",
+    "14-MAR-2024 00:00:00,S140_H,01,9.19,,A",
+    "13-MAR-2024 23:00,S140_T,02,11.42,,A",
+    "14-MAR-2024 00:00,S140_T,02,11.42,E,A",
+    "13-MAR-2024 23:00,S140_P,11,0,,A",
+    "13-MAR-2024 23:30,S140_P,11,1200,,A",
+    "13-MAR-2024 23:00,S140_P,12,0,,A",
+    "13-MAR-2024 23:45,S140_P,12,,M,A",
+    "13-MAR-2024 23:00,S140_P,13,0,,A",
+]
+
+
 def test_dbhydro_breakpoints(command, write):
-    values = [
-        "13-MAR-2024 23:00,S140_H,01,8.79,,A",
-        "14-MAR-2024 00:00:00,S140_H,01,9.19,,A",
-        "13-MAR-2024 23:00,S140_T,02,11.42,,A",
-        "14-MAR-2024 00:00,S140_T,02,11.42,E,A",
-        "13-MAR-2024 23:00,S140_P,11,0,,A",
-        "13-MAR-2024 23:30,S140_P,11,1200,,A",
-        "13-MAR-2024 23:00,S140_P,12,0,,A",
-        "13-MAR-2024 23:45,S140_P,12,,M,A",
-        "13-MAR-2024 23:00,S140_P,13,0,,A",
-    ]
-    rows = csv_rows(command("flow", "S140", write(dbhydro(values))))
+    rows = csv_rows(command("flow", "S140", write(dbhydro(BREAKPOINTS))))
     assert [row["quality"] for row in rows] == ["good", "estimated", "missing", "missing"]
     assert float(rows[1]["discharge"]) == pytest.approx(473, abs=0.5)
     assert rows[1]["flags"] == "source_estimated"
-    assert "NAVD88" in command("flow", "S140", write(dbhydro(values, "NAVD88")), code=2)
-    assert "no readings" in command("flow", "S140", write(dbhydro([])), code=2)
-    assert "no column for headwater" in command("flow", "S6", write(dbhydro(values)), code=2)
+
+
+@pytest.mark.parametrize(
+    ("station", "content", "message"),
+    [
+        ("S140", dbhydro(BREAKPOINTS, "NAVD88"), "NAVD88"),
+        ("S140", dbhydro([]), "no readings"),
+        ("S6", dbhydro(BREAKPOINTS), "no column for headwater"),
+    ],
+    ids=["another datum", "no values", "another station"],
+)
+def test_dbhydro_exports_that_are_refused(command, write, station, content, message):
+    assert message in command("flow", station, write(content), code=2)
 
 
 def test_dbhydro_daily_values_are_read_with_a_warning(command, write, caplog):
@@ -250,6 +304,11 @@ def test_dbhydro_daily_values_are_read_with_a_warning(command, write, caplog):
         473, abs=0.5
     )
     assert "daily values" in caplog.text
+
+
+def test_a_log_of_means_may_have_one_row(command, write):
+    rows = csv_rows(command("flow", "S140", write(HEADINGS + ROWS[1]), "--rows", "means"))
+    assert rows[0]["quality"] == "good"
 
 
 def test_a_skipped_hour_names_the_option_for_standard_time(command, write, tmp_path):
@@ -274,12 +333,14 @@ def test_any_number_in_either_convention(number, mark, grouped):
 )
 def test_any_time_as_strftime_writes_it(moment, layout):
     moment = moment.replace(microsecond=0, tzinfo=datetime.UTC)
-    assert Moments(datetime.UTC, lambda: "mdy", None)(moment.strftime(layout)) == moment.timestamp()
+    parser = TimestampParser(datetime.UTC, lambda: "mdy", None)
+    assert parser.parse(moment.strftime(layout)) == moment.timestamp()
 
 
 @given(st.text("0123456789:/-.,TZ+ Marpm", max_size=22))
 def test_any_other_text_is_read_or_refused_cleanly(text):
-    for parse in (Moments(datetime.UTC, lambda: None, None), lambda cell: parse_number(cell, None)):
+    timestamps = TimestampParser(datetime.UTC, lambda: None, None)
+    for parse in (timestamps.parse, lambda cell: parse_number(cell, None)):
         try:
             outcome = parse(text)
         except ValueError as error:

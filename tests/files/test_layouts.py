@@ -7,7 +7,8 @@ import pytest
 
 from support import DATA, csv_rows
 
-GOOD, DOUBTED = ["good"] * 3, ["good", "estimated", "good"]
+GOOD = ["good"] * 3
+DOUBTED = ["good", "estimated", "good"]
 STAGES = "upstream.csv downstream.csv speed.csv"
 TAGS = "--column headwater=PS1.HW --column tailwater=PS1.TW --column speed_1=PS1.P1.RPM"
 
@@ -108,14 +109,17 @@ def test_a_unit_that_changes_is_refused(flow, write):
     assert "line 3: 'ft' changes to 'm'" in flow(f"{path} rest.csv", code=2)
 
 
-def test_codes_that_are_not_understood(flow, write, caplog):
-    words = f"{write('time,headwater,Status' + chr(10) + series('{t},{v},2{m}', 9.57))} rest.csv"
-    assert qualities(flow(words)) == ["estimated"] * 3
+UNKNOWN_CODES = "time,headwater,Status\n" + series("{t},{v},2{m}", 9.57)
+
+
+def test_codes_that_are_not_understood_make_estimates(flow, write, caplog):
+    assert qualities(flow(f"{write(UNKNOWN_CODES)} rest.csv")) == ["estimated"] * 3
     assert "--quality '20=good'" in caplog.text
-    assert (
-        qualities(flow(f"{words} --quality 20=good --quality 215=missing --quality 230=good"))
-        == DOUBTED
-    )
+
+
+def test_the_user_can_say_what_codes_mean(flow, write):
+    meanings = "--quality 20=good --quality 215=missing --quality 230=good"
+    assert qualities(flow(f"{write(UNKNOWN_CODES)} rest.csv {meanings}")) == DOUBTED
 
 
 def test_dbhydro_insights(flow, write):
@@ -193,11 +197,16 @@ def test_headings_in_a_comment_and_times_before_dates(flow, write):
     assert qualities(flow(f"{path} rest.csv --column time=1 --column headwater=2")) == GOOD
 
 
-def test_a_zone_in_the_heading_needs_no_advice_and_is_not_overruled_in_silence(flow, write, caplog):
-    content = "# UTC offset\ntime (UTC-05:00),headwater\n" + series("2024-06-13 05:{m:02},9.57")
-    assert qualities(flow(f"{write(content)} rest.csv")) == GOOD
+ZONE_IN_HEADING = "# UTC offset\ntime (UTC-05:00),headwater\n" + series("2024-06-13 05:{m:02},9.57")
+
+
+def test_a_zone_in_the_heading_needs_no_advice(flow, write, caplog):
+    assert qualities(flow(f"{write(ZONE_IN_HEADING)} rest.csv")) == GOOD
     assert "--time-zone" not in caplog.text
-    flow(f"{write(content)} rest.csv --time-zone UTC")
+
+
+def test_a_zone_in_the_heading_is_not_overruled_in_silence(flow, write, caplog):
+    flow(f"{write(ZONE_IN_HEADING)} rest.csv --time-zone UTC")
     assert "--time-zone overrules" in caplog.text
 
 

@@ -8,7 +8,7 @@ from pumpedge.core.flags import QUALITY
 from pumpedge.station.keys import DATE_ORDERS
 from pumpedge.station.settings import STAGES
 from pumpedge.text.arguments import positive_number, time_zone
-from pumpedge_tools.files.headings import UOMS
+from pumpedge_tools.files.cells.uoms import UOMS
 from pumpedge_tools.files.keywords import (
     DECIMAL_MARKS,
     DEFAULT_MAX_GAP_HOURS,

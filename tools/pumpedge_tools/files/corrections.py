@@ -1,124 +1,211 @@
-"""A corrections file: readings shifted, replaced or discarded over a period."""
+"""A corrections file: readings shifted, replaced or discarded over a period.
 
-import copy
+The file's figures are in the station's units, and a stage is an elevation. Corrections that overlap
+apply in the file's order. docs/revising.md describes the file.
+"""
+
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
+from math import isnan
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pumpedge.core import uom
-from pumpedge.core.arrays import NAN
-from pumpedge.core.stages import elevation_scale
-from pumpedge.core.station import sources
+from pumpedge.core.arrays import INFINITY, NAN
+from pumpedge.core.inputs import SPEED, Input, list_inputs
 from pumpedge.errors import UserError
-from pumpedge.station.consistency import seconds_at
 from pumpedge.station.files import read_document
-from pumpedge.station.schema import (
-    REQUIRED,
-    BadSetting,
-    boolean,
-    list_of,
-    number,
-    one_of,
-    table,
-    text,
-)
-from pumpedge.station.settings import STAGES, Settings
-from pumpedge_tools.files import marks
-from pumpedge_tools.files.alignment import Triple
+from pumpedge.station.ratings import seconds_at
+from pumpedge.station.schema import BadSetting, Key, boolean, list_of, number, one_of, table, text
+from pumpedge.station.settings import Document, Settings
+from pumpedge_tools.files.input_kinds import reading_size
+from pumpedge_tools.files.series import sample_flags
+from pumpedge_tools.files.series.samples import Sample
 
 log = logging.getLogger(__name__)
 
+MAX_CORRECTIONS = 10_000
+
+
+class Drift(NamedTuple):
+    """What is added to a reading at each end of a period. It changes evenly between them."""
+
+    at_start: float
+    at_end: float
+
 
 class Correction(NamedTuple):
-    """Its figures are in the unit of the input's reading."""
+    """One `[[correction]]` table, with its figures in the unit of the input's reading."""
 
-    place: str
-    input: str
-    start: float
-    end: float
-    add: list[float] | None  # at the start and at the end
-    value: float  # otherwise; NaN discards
+    place: str  # in the file, for messages
+    input_name: str
+    start: float  # seconds since 1970
+    end: float  # not included
+    add: Drift | None
+    value: float  # what replaces the reading, if there is no `add`; NaN discards it
 
 
-def _moment(value: Any) -> date:
+def load_corrections(path: Path | None, settings: Settings) -> list[Correction]:
+    """Return the corrections in a file, or none if there is no file. Raises UserError."""
+    if path is None:
+        return []
+
+    inputs = {
+        station_input.name: station_input
+        for station_input in list_inputs(settings)
+        if not station_input.is_backup
+    }
+    keys = {
+        "input": Key(one_of(inputs), required=True),
+        "from": Key(_date_or_time, required=True),
+        "to": Key(_date_or_time, required=True),
+        "add": Key(_amounts),
+        "set": Key(number()),
+        "discard": Key(boolean, default=False),
+        "reason": Key(text, required=True),
+    }
+    check_file = table({"correction": Key(list_of(table(keys), 0, MAX_CORRECTIONS), default=[])})
+
+    try:
+        entries = check_file(read_document(path))["correction"]
+        return [
+            _correction(path, index, entry, inputs[entry["input"]], settings)
+            for index, entry in enumerate(entries)
+        ]
+    except BadSetting as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def _date_or_time(value: Any) -> date:
     if not isinstance(value, date) or not 1800 < value.year < 9000:
         raise ValueError("must be a date or a time, without quotes, such as 2026-03-01T00:00:00Z")
     return value
 
 
-def _amounts(value: Any) -> list[float]:
-    amounts: list[float] = list_of(number(), 2, 2)(
-        value if isinstance(value, list) else [value] * 2
-    )
-    return amounts
+def _amounts(value: Any) -> Drift:
+    """Check `add`, which is one amount, or one for each end of the period."""
+    pair = value if isinstance(value, list) else [value, value]
+    at_start, at_end = list_of(number(), 2, 2)(pair)
+    return Drift(at_start, at_end)
 
 
-def load_corrections(path: Path | None, settings: Settings) -> list[Correction]:
-    if path is None:
-        return []
-    station, inputs = settings["station"], dict(sources(settings))
-    keys = {
-        "input": (one_of(name for name in inputs if not name.endswith("_backup")), REQUIRED),
-        **dict.fromkeys(("from", "to"), (_moment, REQUIRED)),
-        "add": (_amounts, None),
-        "set": (number(), None),
-        "discard": (boolean, False),
-        "reason": (text, REQUIRED),
-    }
-    found = []
-    try:
-        content = table({"correction": (list_of(table(keys), 0, 10_000), [])})(read_document(path))
-        for i, own in enumerate(content["correction"]):
-            if (own["add"] is not None) + (own["set"] is not None) + own["discard"] != 1:
-                raise BadSetting("needs one of add, set and discard", "correction", i)
-            start, end = (seconds_at(own[key], settings) for key in ("from", "to"))
-            if start >= end:
-                raise BadSetting("must be after `from`", "correction", i, "to")
-            name, size, datum = own["input"], 1.0, 0.0
-            for stage in (stage for stage in STAGES if stage == name):
-                size = elevation_scale(settings[stage], station["length_uom"])
-                datum = settings[stage]["datum"]
-            if name.startswith("meter") and (meter := inputs[name]):
-                size = uom.FLOW[meter["uom"] or ""] / uom.FLOW[station["flow_uom"]]
-            add = own["add"] and [amount / size for amount in own["add"]]
-            value = NAN if own["set"] is None else (own["set"] - datum) / size
-            found.append(Correction(f"{path}: correction[{i + 1}]", name, start, end, add, value))
-    except BadSetting as error:
-        raise UserError(f"{path}: {error}") from None
-    return found
+def _correction(
+    path: Path, index: int, entry: Document, corrected: Input, settings: Settings
+) -> Correction:
+    actions = [entry["add"] is not None, entry["set"] is not None, entry["discard"]]
+    if actions.count(True) != 1:
+        raise BadSetting("needs one of add, set and discard", "correction", index)
+
+    start = seconds_at(entry["from"], settings)
+    end = seconds_at(entry["to"], settings)
+    if start >= end:
+        raise BadSetting("must be after `from`", "correction", index, "to")
+
+    size = reading_size(corrected, settings)
+    add = None
+    if entry["add"] is not None:
+        add = Drift(entry["add"].at_start / size, entry["add"].at_end / size)
+
+    value = NAN
+    if entry["set"] is not None:
+        datum = corrected.source["datum"] if corrected.is_stage and corrected.source else 0.0
+        value = (entry["set"] - datum) / size
+
+    return Correction(f"{path}: correction[{index + 1}]", corrected.name, start, end, add, value)
 
 
-def corrected(
-    samples: Iterator[Triple], corrections: list[Correction], inputs: list[str]
-) -> Iterator[Triple]:
-    """Those that overlap apply in the file's order."""
-    usable = [one for one in corrections if one.input in inputs]
-    edges = sorted({edge for one in usable for edge in (one.start, one.end)})
-    unused, active, since, until = {one.place for one in corrections}, list[Correction](), NAN, NAN
-    twice = set()
-    for time, values, own in samples:
-        if not since <= time < until:
-            active = [one for one in usable if one.start <= time < one.end]
-            since, until = time, next((edge for edge in edges if edge > time), 1e18)
-            unused -= {one.place for one in active}
-        for one in active if own else ():
-            if one.add and own & marks.mark(f"{one.input}_corrected"):
-                twice.add(one.place)
-        values = copy.copy(values) if active else values  # The alignment may still need them.
-        for one in active:
-            i, is_speed = inputs.index(one.input), one.input.startswith("speed_")
-            if one.add is None:
-                values[i] = one.value
-                if one.value == one.value and not one.input.startswith("meter"):
-                    own |= marks.DOUBTED if is_speed else marks.STAGE_DOUBTED
-            elif values[i] or not is_speed:  # A pump at rest stays so.
-                share = (time - one.start) / (one.end - one.start)
-                values[i] += one.add[0] + share * (one.add[1] - one.add[0])
-            own |= marks.mark(f"{one.input}_corrected")
-        yield time, values, own
-    for place in sorted(unused):
+def apply_corrections(
+    samples: Iterator[Sample], corrections: list[Correction], inputs: list[Input]
+) -> Iterator[Sample]:
+    """Yield the samples, corrected and flagged, and then warn of what may be a mistake."""
+    inputs_by_name = {station_input.name: station_input for station_input in inputs}
+    flag_names = {name: _flag_name(name, list(inputs_by_name)) for name in inputs_by_name}
+    usable = [correction for correction in corrections if correction.input_name in inputs_by_name]
+    schedule = _Schedule(usable)
+    added_twice = set()
+
+    def flag_of(correction: Correction) -> int:
+        return sample_flags.named(flag_names[correction.input_name])
+
+    for sample in samples:
+        active = schedule.active_at(sample.time)
+        if not active:
+            yield sample
+            continue
+
+        if sample.flags:
+            for correction in active:
+                if correction.add and sample.flags & flag_of(correction):
+                    added_twice.add(correction.place)
+
+        corrected = replace(sample, values=list(sample.values))
+        for correction in active:
+            _apply(correction, inputs_by_name[correction.input_name], corrected)
+            corrected.flags |= flag_of(correction)
+        yield corrected
+
+    for place in sorted({correction.place for correction in corrections} - schedule.used_places):
         log.warning("%s: no reading lies in its period", place)
-    for place in sorted(twice):
+    for place in sorted(added_twice):
         log.warning("%s: it adds to readings that were corrected before; see --as-recorded", place)
+
+
+def _flag_name(input_name: str, input_names: list[str]) -> str:
+    """Return the flag of a corrected input.
+
+    A flag is one word, so a space in a unit's id becomes an underscore, or several if that would
+    name another input.
+    """
+    word = input_name
+    underscores = "_"
+    while " " in word or (word != input_name and word in input_names):
+        word = input_name.replace(" ", underscores)
+        underscores += "_"
+    return f"{word}_corrected"
+
+
+def _apply(correction: Correction, corrected: Input, sample: Sample) -> None:
+    position = corrected.position
+    if correction.add is None:
+        sample.values[position] = correction.value
+        if corrected.is_essential and not isnan(correction.value):
+            doubt = sample_flags.STAGE_DOUBTED if corrected.is_stage else sample_flags.DOUBTED
+            sample.flags |= doubt
+        return
+
+    is_pump_at_rest = corrected.kind is SPEED and sample.values[position] == 0
+    if not is_pump_at_rest:
+        at_start, at_end = correction.add
+        share = (sample.time - correction.start) / (correction.end - correction.start)
+        sample.values[position] += at_start + share * (at_end - at_start)
+
+
+class _Schedule:
+    """Which corrections apply at a time. They are looked through only when one starts or ends.
+
+    `used_places` are those of the corrections that have applied at some time.
+    """
+
+    def __init__(self, corrections: list[Correction]) -> None:
+        self.used_places: set[str] = set()
+        self._corrections = corrections
+        starts = {correction.start for correction in corrections}
+        ends = {correction.end for correction in corrections}
+        self._changes = sorted(starts | ends)
+
+        self._active: list[Correction] = []
+        self._active_from = INFINITY
+        self._active_until = INFINITY
+
+    def active_at(self, time: float) -> list[Correction]:
+        if not self._active_from <= time < self._active_until:
+            self._active = [
+                correction
+                for correction in self._corrections
+                if correction.start <= time < correction.end
+            ]
+            self._active_from = time
+            self._active_until = next((later for later in self._changes if later > time), INFINITY)
+            self.used_places |= {correction.place for correction in self._active}
+        return self._active

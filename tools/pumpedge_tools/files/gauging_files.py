@@ -1,49 +1,89 @@
-"""Files that are given as gaugings, sorted by what each holds."""
+"""Files that are given as gaugings, sorted by what each holds.
+
+A file with a flow meter's column is a log. Beside such logs, a file with neither a meter nor a
+discharge has more of their readings. Any other file is a table of gaugings.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from pumpedge.core.inputs import METER, list_inputs
 from pumpedge.errors import UserError
-from pumpedge.station.settings import Settings
-from pumpedge_tools.files.columns import Columns
-from pumpedge_tools.files.containers import File, files_in
-from pumpedge_tools.files.gaugings import Gauging, gaugings_in
+from pumpedge.station.settings import STAGES, Settings
+from pumpedge_tools.files.formats.containers import UnpackedFile, unpack_files
+from pumpedge_tools.files.formats.detection import open_sheets
+from pumpedge_tools.files.gauging_tables import read_gaugings
+from pumpedge_tools.files.gaugings import Gauging
+from pumpedge_tools.files.layout.column_finder import ColumnFinder
+from pumpedge_tools.files.layout.datum_check import StageColumn, check_datums
+from pumpedge_tools.files.layout.roles import check_option_names, list_roles
+from pumpedge_tools.files.layout.stacked import find_stacked_table
+from pumpedge_tools.files.layout.table import Table
+from pumpedge_tools.files.layout.table_search import find_tables
 from pumpedge_tools.files.options import FileOptions
-from pumpedge_tools.files.sheets import sheets
-from pumpedge_tools.files.stacked import find_stack
-from pumpedge_tools.files.tables import Table, find_tables
 
 
 class GaugingFiles(NamedTuple):
     gaugings: list[Gauging]
-    metered_logs: list[File]
-    other_readings: list[File]
-
-
-def _columns(file: File, names: Columns) -> tuple[list[Table], set[str]]:
-    choices, own = sheets(file, names.options.sheet), names.for_file(file.name)
-    if stack := find_stack(choices, own):
-        tables = list(stack.tables([name for name, source in names.sources.items() if source]))
-    else:
-        tables = find_tables(choices, own)
-    return tables, {name for table in tables for name in table.columns}
+    metered_logs: list[UnpackedFile]  # Each is read as a log, together with `other_readings`.
+    other_readings: list[UnpackedFile]
 
 
 def read_gauging_files(
     paths: Iterable[Path], settings: Settings, options: FileOptions, unit: str | None = None
 ) -> GaugingFiles:
-    """Each file is gaugings, or a log with a meter, or else more of those logs' readings."""
-    names = Columns(settings, options)
-    files = {file: _columns(file, names) for file in files_in(paths)}
-    meters = {name for name in names.sources if name.startswith("meter")}
-    logs = [file for file, (_, columns) in files.items() if meters & columns]
-    for file, (_, columns) in files.items() if meters and not logs else ():
-        if "discharge" not in columns:
-            cure = (
-                f"give --column {min(meters)}=HEADING for a log, or discharge=HEADING for gaugings"
+    """Read the tables of gaugings, and set the logs apart.
+
+    `unit` is the one that was gauged, for a table that does not say.
+    """
+    check_option_names(options, list_roles(settings))
+    tables = {file: _tables_in(file, settings, options) for file in unpack_files(paths)}
+    meters = {meter.name for meter in list_inputs(settings) if meter.kind is METER}
+    metered_logs = [file for file in tables if _has_column(tables[file], meters)]
+
+    gauging_tables = []
+    other_readings = []
+    for file in tables:
+        if file in metered_logs:
+            continue
+        if _has_column(tables[file], {"discharge"}) or not meters:
+            gauging_tables += tables[file]
+        elif metered_logs:
+            other_readings.append(file)
+        else:
+            raise UserError(
+                f"{file.name}: no column for the meter or the discharge; give --column "
+                f"{min(meters)}=HEADING for a log, or discharge=HEADING for gaugings"
             )
-            raise UserError(f"{file.name}: no column for the meter or the discharge; {cure}")
-    others = [f for f, (_, own) in files.items() if logs and not {*meters, "discharge"} & own]
-    own = [table for f, (tables, _) in files.items() if f not in logs + others for table in tables]
-    return GaugingFiles(gaugings_in(own, names, unit), logs, others)
+
+    check_datums(_stage_columns(gauging_tables), settings, options)
+    gaugings = []
+    for table in gauging_tables:
+        gaugings += read_gaugings(table, unit)
+    return GaugingFiles(gaugings, metered_logs, other_readings)
+
+
+def _tables_in(file: UnpackedFile, settings: Settings, options: FileOptions) -> list[Table]:
+    sheets = open_sheets(file, options.sheet)
+    finder = ColumnFinder(settings, options, file.name)
+    stacked = find_stacked_table(sheets, finder)
+    if stacked is None:
+        return find_tables(sheets, finder)
+
+    inputs = [station_input for station_input in list_inputs(settings) if station_input.source]
+    return list(stacked.tables([finder.roles[station_input.name] for station_input in inputs]))
+
+
+def _has_column(tables: list[Table], names: set[str]) -> bool:
+    """Return whether any of a file's tables has a column for any of these."""
+    return any(names.intersection(table.columns) for table in tables)
+
+
+def _stage_columns(tables: list[Table]) -> list[StageColumn]:
+    columns = []
+    for table in tables:
+        for stage in STAGES:
+            if stage in table.columns:
+                columns.append(StageColumn(table.name, stage, table.columns[stage].heading))
+    return columns

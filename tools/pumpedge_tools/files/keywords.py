@@ -15,7 +15,7 @@ from pumpedge.station.keys import DATE_ORDERS
 from pumpedge.station.schema import suggestion
 from pumpedge.station.settings import STAGES
 from pumpedge.text.times import parse_zone
-from pumpedge_tools.files.headings import UOMS
+from pumpedge_tools.files.cells.uoms import UOMS
 from pumpedge_tools.files.options import BOTH_STAGES, FileOptions, RowKind
 
 _HOUR_SECONDS = 3600

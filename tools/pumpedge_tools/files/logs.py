@@ -1,235 +1,209 @@
-"""Logged readings, from any number of files, as one aligned series of the core's inputs."""
+"""Logged readings, from any number of files, as one aligned series of the core's inputs.
+
+Every input that discharge needs must be in some file, or else the log is refused. Any other input
+that no file has is left out, with a warning. A stage's backup is never read.
+"""
 
 import contextlib
 import heapq
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import chain, islice
-from operator import itemgetter
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
-from pumpedge.core.arrays import INFINITY, NAN
-from pumpedge.core.stages import plausible
+from pumpedge.core.arrays import NAN
+from pumpedge.core.inputs import HEADWATER, SPEED, TAILWATER, Input, list_inputs
 from pumpedge.errors import UserError
-from pumpedge.messages.records import Part
-from pumpedge.station.settings import STAGES, Settings
-from pumpedge_tools.files import alignment
-from pumpedge_tools.files.alignment import ABSENT, Triple
-from pumpedge_tools.files.columns import Columns, Conversion
-from pumpedge_tools.files.containers import File, files_in
-from pumpedge_tools.files.corrections import Correction, corrected
-from pumpedge_tools.files.dbhydro import Export, find_export
-from pumpedge_tools.files.headings import Heading
-from pumpedge_tools.files.marks import SOURCE_ESTIMATED
-from pumpedge_tools.files.means import with_partial_intervals
-from pumpedge_tools.files.options import Options
-from pumpedge_tools.files.recorded import Recorded, from_export, is_export, replay, with_gaps
+from pumpedge.station.settings import Settings, Source
+from pumpedge_tools.files.corrections import Correction, apply_corrections
+from pumpedge_tools.files.formats.containers import UnpackedFile, unpack_files
+from pumpedge_tools.files.layout.column_finder import ColumnFinder
+from pumpedge_tools.files.layout.roles import Role
+from pumpedge_tools.files.options import FileOptions
+from pumpedge_tools.files.series.alignment import align
+from pumpedge_tools.files.series.interval_means import with_partial_intervals
+from pumpedge_tools.files.series.log_files import LogFiles
+from pumpedge_tools.files.series.merging import NamedSeries, merge
+from pumpedge_tools.files.series.ordering import OutOfOrder
 from pumpedge_tools.files.series.progress import with_progress
-from pumpedge_tools.files.series.samples import Sample
-from pumpedge_tools.files.sheets import sheets
-from pumpedge_tools.files.stacked import find_stack
-from pumpedge_tools.files.table_series import Series, TableReader, Unordered
-from pumpedge_tools.files.tables import Table, find_tables
+from pumpedge_tools.files.series.records import RecordSource, replay, with_gaps
+from pumpedge_tools.files.series.samples import ABSENT, Sample
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
+_MOST_FILES_NAMED = 5  # in a message
+
+Result = TypeVar("Result")
 
 
 class Logs:
-    """`inputs` are the stages, every unit's speed and the meters, as the core takes them.
+    """Opens the files of one log, and checks their headings. `run` reads their rows.
 
+    `settings` are the station's, without the inputs that are not read. So `list_inputs` of them
+    describes a sample's values, one for one. `inputs` has those inputs' names.
     `is_recorded` says that every sample is a gateway's record, which has running totals.
     """
 
     def __init__(
         self,
-        sources: Iterable[Path | File | Recorded],
+        sources: Iterable[Path | UnpackedFile | RecordSource],
         settings: Settings,
-        options: Options,
+        options: FileOptions,
         corrections: Sequence[Correction] = (),
     ) -> None:
-        self._names = names = Columns(settings, options)
-        self.settings, self.options, self._corrections = settings, options, list(corrections)
-        every = [name for name in names.sources if not name.endswith("_backup")]
-        self._needed = [
-            name
-            for name in every
-            if names.sources[name] and name.removeprefix("speed_") not in options.stopped
-        ]
-        self._recorded: list[Recorded] = []
-        self._tables: list[tuple[Table, Columns]] = []
-        self._exports: list[tuple[Export, str, str, Heading]] = []
-        given = [
-            f for one in sources for f in (files_in([one]) if isinstance(one, Path) else [one])
-        ]
-        for file in given:
-            self._open(file)
-        self._files = ", ".join(file.name for file in given[:5]) + ", ..." * (len(given) > 5)
-        self.is_recorded = not (self._tables or self._exports) and bool(self._recorded)
-        self.inputs = self._check_columns(every)
-        constants: dict[str, float] = {name: settings[name]["constant"] or 0.0 for name in STAGES}
-        self._template = {
-            name: ABSENT if name in self._needed else constants.get(name, 0.0)
-            for name in self.inputs
+        self.options = options
+        self._corrections = list(corrections)
+
+        finder = ColumnFinder(settings, options)
+        roles = [finder.roles[station_input.name] for station_input in list_inputs(settings)]
+        wanted = [role for role in roles if _is_wanted(role, options)]
+
+        files = _unpacked(sources)
+        self._name = _list_names(files)
+        log_files = LogFiles(files, wanted, settings, options)
+        left_out = self._check_lacking(log_files.lacking(), finder)
+        log_files.check_shared_columns()
+
+        self.is_recorded = log_files.has_only_records
+        self._logged = {role.name for role in wanted if role not in left_out}
+        self.settings = self._settings_as_logged(settings)
+        self._inputs = list_inputs(self.settings)
+        self.inputs = [station_input.name for station_input in self._inputs]
+
+        template = {
+            station_input.name: self._value_outside_series(station_input)
+            for station_input in self._inputs
         }
-        self._found: list[tuple[str, str, Heading]] = []
-        self._series = [self._of_table(*pair) for pair in self._tables]
-        self._series += [self._of_export(*own) for own in self._exports]
-        names.check_datums(item for item in self._found if item[1] in STAGES)
+        self._series = log_files.series(template)
+        self._record_sources = log_files.record_sources
 
-    def _open(self, file: File | Recorded) -> None:
-        if isinstance(file, Recorded):
-            self._recorded.append(file)
-            return
-        choices, names = sheets(file, self.options.sheet), self._names.for_file(file.name)
-        if export := find_export(choices, names):
-            self._exports += [(export, *own) for own in export.inputs(self._needed)]
-            return
-        stack = find_stack(choices, names)
-        for table in stack.tables(self._needed) if stack else find_tables(choices, names):
-            if is_export(table):
-                self._recorded.append(from_export(table))
-            elif not table.columns.keys() & {"time", "date"}:
-                raise table.lacks("time")
-            elif not table.columns.keys() & self._needed:
-                raise table.lacks(self._needed[0])
-            else:
-                self._tables.append((table, names))
-
-    def _check_columns(self, every: list[str]) -> list[str]:
-        """Returns the inputs, which are all but the meters that no file has."""
-        found = {name for table, _ in self._tables for name in table.columns}
-        found |= {name for _, name, _, _ in self._exports}
-        for _, record in (pair for one in self._recorded for pair in islice(one.read(), 1)):
-            parts: dict[str, Part] = {f"meter_{u}": part for u, part in record["units"].items()}
-            parts["meter"] = record
-            found |= {name for name, part in parts.items() if "metered_discharge" in part}
-        found |= {name for name in every if self._recorded and not name.startswith("meter")}
-        absent = [
-            n for n in every if n.startswith("meter") and n not in {*found, *self._names.asked}
-        ]
-        if absent:
-            what = "the meter" if absent == ["meter"] else ", ".join(absent)
-            log.warning("%s: no column for %s, so it is not used", self._files, what)
-        units = [
-            unit | {"meter": None}
-            if f"meter_{unit['id']}" in absent or not unit["in_service"]
-            else unit
-            for unit in self.settings["unit"]
-        ]
-        if self.is_recorded:  # A unit that is out of service today may have pumped then.
-            units = [unit | {"in_service": True} for unit in units]
-        meter = None if "meter" in absent else self.settings["meter"]
-        self.settings = self.settings | {"meter": meter, "unit": units}
-        self._needed = [name for name in self._needed if name not in absent]
-        if lacking := [name for name in self._needed if name not in found]:
-            one = lacking[0]
-            cure = f", or --stopped {one[6:]} if it never ran" if one.startswith("speed_") else ""
-            raise UserError(
-                f"{self._files}: no column for {', '.join(lacking)}; "
-                f"give --column {one}=HEADING{cure}"
-            )
-        self._check_sharing()
-        return [name for name in every if name not in absent]
-
-    def _check_sharing(self) -> None:
-        """Units on one shaft may share a speed, if only one file can be meant."""
-        users: dict[tuple[str, str], list[tuple[str, bool]]] = {}
-        for table, names in self._tables:
-            for name in (name for name in self._needed if name in table.columns):
-                position, heading = table.columns[name]
-                place = table.name, f"{heading.text!r} (column {position + 1})"
-                users.setdefault(place, []).append((name, name in names.own))
-        for export, name, _, heading in self._exports:
-            users.setdefault((export.name, heading.text), []).append((name, False))
-        for (file, column), own in users.items():
-            (one, _), *others = own
-            alike = sum(other == own for other in users.values())
-            if others and not all(named for _, named in own) and (alike > 1 or one[:5] != "speed"):
-                raise UserError(
-                    f"{file}: {column} would be both {one} and {others[0][0]}; say which file has "
-                    f"each, with --column {one}=FILE:HEADING --column {others[0][0]}=FILE:HEADING"
-                )
-
-    def _conversion(self, place: str, name: str, heading: Heading) -> Conversion:
-        self._found.append((place, name, heading))
-        return self._names.conversion(place, name, heading, reading=True)
-
-    def _of_export(self, export: Export, name: str, key: str, heading: Heading) -> Series:
-        scale, shift = self._conversion(export.name, name, heading)
-
-        def read() -> Iterator[Triple]:
-            for time, value, estimated in export.values(key):
-                values = self._template | {name: value * scale + shift}
-                yield time, list(values.values()), SOURCE_ESTIMATED * estimated
-
-        return Series(f"{export.name} {heading.text}", read)
-
-    def _of_table(self, table: Table, names: Columns) -> Series:
-        for name in names.speeds:
-            if name in table.columns and name not in self._needed:
-                log.warning("%s: %s is not counted: out of service, or --stopped", table.name, name)
-        # An export that has lost some of its columns still has elevations, and not readings.
-        exported = {"head", "quality", "flags", "uom"} <= table.columns.keys()
-        station, conversions = self.settings["station"], {}
-        for name in (name for name in self._needed if name in table.columns):
-            heading = table.columns[name].heading
-            if exported and name in STAGES:
-                length = next(table.texts("uom"), "").partition(" ")[0] or None
-                datum = station["vertical_datum"] or "the station's datum"
-                heading = heading._replace(uom=length, datum=datum)
-            elif exported and name.startswith("meter"):
-                heading = heading._replace(uom=station["flow_uom"])
-            conversions[name] = self._conversion(table.name, name, heading)
-        if exported:
-            table.values.clear()  # Its quality is the discharge's, and not a reading's.
-        blank = NAN if exported else None
-        return Series(table.name, TableReader(table, names, conversions, self._template, blank))
-
-    def _samples(self) -> Iterator[Triple]:
-        replays = [replay(one, self.settings, self.inputs) for one in self._recorded]
-        if self.is_recorded:
-            return heapq.merge(*replays, key=itemgetter(0)) if len(replays) > 1 else replays[0]
-        series: list[tuple[str, Iterable[Triple]]] = [(s.name, s) for s in self._series]
-        for one, samples in zip(self._recorded, replays, strict=True):
-            series.append((one.name, with_gaps(samples)))
-        joined = alignment.merged(series, self.inputs) if len(series) > 1 else series[0][1]
-        levels: dict[str, Callable[[float], bool]] = {}
-        for name in self.inputs:
-            if name not in self._names.speeds:
-                source = self._names.sources[name]
-                low, high = (source and source["range"]) or (-INFINITY, INFINITY)
-                levels[name] = partial(plausible, low=low, high=high)
-        options = self.options
-        limits = options.max_gap_seconds, options.max_hold_seconds
-        return alignment.aligned(joined, self.inputs, levels, *limits, list(self._no_flow()))
-
-    def _no_flow(self) -> dict[int, float]:
-        """For each speed that is logged, by its place among the inputs."""
-        units = {f"speed_{unit['id']}": unit for unit in self.settings["unit"]}
-        logged = units.keys() & self._needed
-        return {self.inputs.index(name): units[name]["no_flow_speed"] for name in logged}
-
-    def run(self, work: Callable[[Iterator[Sample]], T]) -> T:
+    def run(self, work: Callable[[Iterator[Sample]], Result]) -> Result:
         """Hand the samples to `work`, which starts again if a file turns out to need sorting."""
         while True:
-            with contextlib.suppress(Unordered):
-                samples = self._samples()
-                if self._corrections:
-                    samples = corrected(samples, self._corrections, self.inputs)
-                if not self.is_recorded:
-                    rows = self.options.rows
-                    samples = with_partial_intervals(self._files, samples, self._no_flow(), rows)
-                return work(
-                    Sample(t, v, m, getattr(v, "record", None), getattr(v, "shares", None))
-                    for t, v, m in self._not_empty(with_progress(samples, "reading"))
-                )
+            with contextlib.suppress(OutOfOrder):
+                return work(self._samples())
 
-    def _not_empty(self, samples: Iterator[Triple]) -> Iterator[Triple]:
+    def _check_lacking(self, lacking: list[Role], finder: ColumnFinder) -> list[Role]:
+        """Return the lacking inputs that can be done without. Raises UserError for any other."""
+        optional = []
+        required = []
+        for role in lacking:
+            assert role.input
+            if role.input.is_essential or role.name in finder.asked_for:
+                required.append(role)
+            else:
+                optional.append(role)
+
+        if optional:
+            names = ", ".join(role.name for role in optional)
+            if len(optional) == 1 and optional[0].unit is None:
+                names = f"the {names}"
+            log.warning("%s: no column for %s, so it is not used", self._name, names)
+
+        if required:
+            names = ", ".join(role.name for role in required)
+            first = required[0]
+            cure = f"give --column {first.name}=HEADING"
+            if first.is_speed:
+                cure += f", or --stopped {first.unit} if it never ran"
+            raise UserError(f"{self._name}: no column for {names}; {cure}")
+        return optional
+
+    def _settings_as_logged(self, settings: Settings) -> Settings:
+        if self.is_recorded:  # A unit that is out of service today may have pumped then.
+            units = [unit | {"in_service": True} for unit in settings["unit"]]
+            settings = settings | {"unit": units}
+
+        unread = [
+            station_input.source
+            for station_input in list_inputs(settings)
+            if station_input.source
+            and not station_input.is_essential
+            and station_input.name not in self._logged
+        ]
+        return cast(Settings, _without_sources(settings, unread))
+
+    def _value_outside_series(self, station_input: Input) -> float:
+        """Return an input's value in the samples of a series that does not have it."""
+        if station_input.name in self._logged:
+            return ABSENT
+        if station_input.kind is HEADWATER:
+            return self.settings["headwater"]["constant"] or 0.0
+        if station_input.kind is TAILWATER:
+            return self.settings["tailwater"]["constant"] or 0.0
+        if station_input.kind is SPEED:
+            return 0.0  # The unit is out of service, or was given as stopped.
+        return NAN
+
+    def _no_flow_speeds(self) -> dict[int, float]:
+        """Return the no-flow speed for each speed that is logged, by its position."""
+        by_unit = {unit["id"]: unit["no_flow_speed"] for unit in self.settings["unit"]}
+        return {
+            speed.position: by_unit[speed.unit]
+            for speed in self._inputs
+            if speed.kind is SPEED and speed.unit and speed.name in self._logged
+        }
+
+    def _samples(self) -> Iterator[Sample]:
+        samples = self._replayed() if self.is_recorded else self._aligned()
+        if self._corrections:
+            samples = apply_corrections(samples, self._corrections, self._inputs)
+        if not self.is_recorded:
+            no_flow_speeds = self._no_flow_speeds()
+            samples = with_partial_intervals(self._name, samples, no_flow_speeds, self.options.rows)
+        samples = with_progress(samples, "reading")
+
         first = next(samples, None)
         if first is None:
-            raise UserError(f"{self._files}: there are no readings below the headings")
+            raise UserError(f"{self._name}: there are no readings below the headings")
         return chain([first], samples)
+
+    def _replayed(self) -> Iterator[Sample]:
+        replays = [replay(source, self.settings) for source in self._record_sources]
+        return iter(heapq.merge(*replays, key=attrgetter("time")))
+
+    def _aligned(self) -> Iterator[Sample]:
+        all_series = [NamedSeries(series.name, series.samples()) for series in self._series]
+        for source in self._record_sources:
+            all_series.append(NamedSeries(source.name, with_gaps(replay(source, self.settings))))
+
+        samples = merge(all_series, self._inputs) if len(all_series) != 1 else all_series[0].samples
+        return align(samples, self._inputs, list(self._no_flow_speeds()), self.options)
+
+
+def _is_wanted(role: Role, options: FileOptions) -> bool:
+    """Return whether the files are searched for an input."""
+    is_stopped = role.is_speed and role.unit in options.stopped
+    return role.source is not None and not role.is_backup and not is_stopped
+
+
+def _unpacked(
+    sources: Iterable[Path | UnpackedFile | RecordSource],
+) -> list[UnpackedFile | RecordSource]:
+    files: list[UnpackedFile | RecordSource] = []
+    for source in sources:
+        if isinstance(source, Path):
+            files += unpack_files([source])
+        else:
+            files.append(source)
+    return files
+
+
+def _list_names(files: list[UnpackedFile | RecordSource]) -> str:
+    names = [file.name for file in files[:_MOST_FILES_NAMED]]
+    if len(files) > _MOST_FILES_NAMED:
+        names.append("...")
+    return ", ".join(names)
+
+
+def _without_sources(setting: object, sources: list[Source]) -> object:
+    """Return a copy of the settings, with None in place of these tables, wherever they are."""
+    if any(setting is source for source in sources):
+        return None
+    if isinstance(setting, dict):
+        return {key: _without_sources(value, sources) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return [_without_sources(value, sources) for value in setting]
+    return setting

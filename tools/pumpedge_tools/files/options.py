@@ -3,8 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from importlib import import_module
-from typing import Any, Literal
+from typing import Literal
 
 from pumpedge.station.settings import Settings
 from pumpedge.text.times import parse_zone
@@ -41,21 +40,3 @@ class FileOptions:
     def zone_for(self, settings: Settings) -> tzinfo:
         """Return the zone of the times that name none."""
         return self.time_zone or parse_zone(settings["station"]["time_zone"])
-
-    @property
-    def max_gap(self) -> float:  # TRANSITIONAL
-        return self.max_gap_seconds
-
-
-Options = FileOptions  # TRANSITIONAL
-
-
-def add_file_arguments(parser: Any) -> None:  # TRANSITIONAL: use commands.file_options
-    import_module("pumpedge_tools.commands.file_options").add_file_arguments(parser)
-
-
-def file_options(args: Any) -> FileOptions:  # TRANSITIONAL: use commands.file_options
-    files = [f for key in ("files", "curve", "log") for f in getattr(args, key, None) or ()]
-    command = import_module("pumpedge_tools.commands.file_options")
-    options: FileOptions = command.file_options(args, files)
-    return options

@@ -16,7 +16,7 @@ def _new_flag(name: str | None) -> int:
 
 @cache
 def named(name: str) -> int:
-    """Return the flag that prints as `name`. It is made when it is first asked for."""
+    """Return a flag that prints as `name` and leaves the quality alone, made on first use."""
     return _new_flag(name)
 
 
@@ -25,18 +25,16 @@ def names(flags: int) -> list[str]:
     return [name for bit, name in enumerate(_NAMES) if name and flags & (1 << bit)]
 
 
-HEADWATER_INTERPOLATED = named("headwater_interpolated")
-TAILWATER_INTERPOLATED = named("tailwater_interpolated")
-SPEED_HELD = named("speed_held")
-SOURCE_ESTIMATED = named("source_estimated")
+HEADWATER_INTERPOLATED = _new_flag("headwater_interpolated")
+TAILWATER_INTERPOLATED = _new_flag("tailwater_interpolated")
+SPEED_HELD = _new_flag("speed_held")
+SOURCE_ESTIMATED = _new_flag("source_estimated")
 
 # The row logs everything at once, so a blank speed in it is missing, and is not held.
 FULL_ROW = _new_flag(None)
 # These two lower the quality and print nothing. A named flag beside them says why.
 STAGE_DOUBTED = _new_flag(None)
 DOUBTED = _new_flag(None)
-
-PARTIAL_INTERVAL = named("partial_interval")
 
 # The flags that make a discharge `estimated`. All others leave its quality alone.
 DOUBTS_ALWAYS = SPEED_HELD | SOURCE_ESTIMATED | DOUBTED

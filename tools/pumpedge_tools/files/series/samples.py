@@ -10,9 +10,7 @@ that a whole row can be checked with one sum:
 After alignment, a value is a number or NaN.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from pumpedge.core.arrays import INFINITY
 from pumpedge.messages.records import Record
@@ -22,6 +20,8 @@ ABSENT = -INFINITY
 
 @dataclass(slots=True)
 class Sample:
+    """A step that changes a sample after alignment makes a copy, since alignment still reads it."""
+
     time: float  # seconds since 1970
     values: list[float]  # one for each input, in the order in which the core takes them
     flags: int = 0  # a mask of `sample_flags`
@@ -29,9 +29,4 @@ class Sample:
     # In a log of means, the share of the interval in which a unit ran, by its speed's position.
     # It has only the units that started or stopped, whose values are then their running speeds.
     run_shares: dict[int, float] | None = None
-
-    def __iter__(self) -> Iterator[Any]:  # TRANSITIONAL: read the fields by name
-        return iter((self.time, self.values, self.flags))
-
-    def __getitem__(self, index: int) -> Any:  # TRANSITIONAL: read the fields by name
-        return (self.time, self.values, self.flags)[index]
+    is_between_speeds: bool = False  # No speed was logged at this time, so all are held.
