@@ -195,7 +195,7 @@ def _first_record_of_new_agent(rig: GuestRig) -> Record:
         return rig.heard.last("status").get("version") == __version__
 
     def first_with_boot() -> Record | None:
-        """The first release gave its records no `boot`."""
+        # The first release gave its records no `boot`.
         return next((record for record in rig.heard.records if "boot" in record), None)
 
     wait_for(is_new_agent_running, "the new agent", UPGRADE_TIMEOUT_SECONDS)

@@ -130,7 +130,7 @@ class Guest:
             raise _unexpected(command, result)
 
     def _disk_cache_command(self) -> list[str | Path]:
-        """Serve the disk so that writes which the guest has not flushed die with the server."""
+        """Return the command of the disk's server, with which any unflushed writes die."""
         command: list[str | Path] = ["nbdkit", "-f", "-U", self._disk_socket]
         command += ["--filter=cache", "file", str(self._disk)]
         command += ["cache=writeback", "cache-min-block-size=4096"]
