@@ -35,17 +35,12 @@ class Clock(NamedTuple):
 
 
 RIGHT = Clock(lambda: 0, range(0))
-AHEAD_UNTIL_SET = Clock(lambda: DAY, range(80))
-AHEAD_THROUGHOUT = Clock(lambda: DAY)
-BEHIND_FOR_A_WHILE = Clock(lambda: -HOUR, range(51, 100))
-THREE_MINUTES_OUT = Clock(lambda: 180)
 IN_1970_FOR_A_DAY = Clock(lambda: 1e6 - time.time(), range(24), is_doubtful=True)
-
 WRONG_CLOCKS = {
-    "a day ahead until it is set": AHEAD_UNTIL_SET,
-    "a day ahead throughout": AHEAD_THROUGHOUT,
-    "an hour behind for a while": BEHIND_FOR_A_WHILE,
-    "three minutes out": THREE_MINUTES_OUT,
+    "a day ahead until it is set": Clock(lambda: DAY, range(80)),
+    "a day ahead throughout": Clock(lambda: DAY),
+    "an hour behind for a while": Clock(lambda: -HOUR, range(51, 100)),
+    "three minutes out": Clock(lambda: 180),
     "1970 for a day": IN_1970_FOR_A_DAY,
 }
 each_wrong_clock = pytest.mark.parametrize("clock", WRONG_CLOCKS.values(), ids=WRONG_CLOCKS)
@@ -102,14 +97,38 @@ def test_one_round_trip_dates_a_whole_boot(database, archive, command, clock, is
     assert [json.loads(payload) for payload in payloads] == records
 
 
-@pytest.mark.parametrize("clock", [AHEAD_UNTIL_SET, BEHIND_FOR_A_WHILE, IN_1970_FOR_A_DAY])
-def test_with_no_evidence_no_volume_vanishes_and_no_good_day_is_wrong(database, clock):
+# At these times, the intervals that a wrong clock has displaced cross midnight or just miss it.
+@pytest.mark.parametrize("time_of_day", ["00:00:30", "00:59:40", "09:20:00", "15:35:55"])
+@each_wrong_clock
+def test_with_no_evidence_no_volume_vanishes_and_no_good_day_is_wrong(
+    database, monkeypatch, clock, time_of_day
+):
+    now = parse_time(f"2026-09-01T{time_of_day}Z")
+    monkeypatch.setattr(time, "time", lambda: now)
     records, _ = week(clock)
     store(database, records)
-    days = all_days(database)
-    assert sum(day.volume for day in days) == pytest.approx(DAY_VOLUME * 167 / 24, rel=1e-4)
-    for day in days:
-        assert day.quality != "good" or day.volume == pytest.approx(DAY_VOLUME, rel=0.011)
+
+    for _ in range(2):  # from the records, and then from the summaries
+        days = all_days(database)
+        assert sum(day.volume for day in days) == pytest.approx(DAY_VOLUME * 167 / 24, rel=1e-4)
+        for day in days:
+            assert day.quality != "good" or day.volume == pytest.approx(DAY_VOLUME, rel=0.011)
+        summarise(database)
+
+
+@pytest.mark.parametrize("time_of_day", ["00:20:00", "12:20:00"])
+def test_no_volume_vanishes_when_a_clock_steps_back_to_before_its_first_record(
+    database, monkeypatch, time_of_day
+):
+    now = parse_time(f"2026-09-01T{time_of_day}Z")
+    monkeypatch.setattr(time, "time", lambda: now)
+    records, _ = week(Clock(lambda: -2 * DAY, range(23, 7 * 24)))
+    store(database, records)
+
+    for _ in range(2):  # from the records, and then from the summaries
+        volume = sum(day.volume for day in all_days(database))
+        assert volume == pytest.approx(DAY_VOLUME * 167 / 24, rel=1e-4)
+        summarise(database)
 
 
 def test_undated_volume_is_reported(database, archive, command, caplog):

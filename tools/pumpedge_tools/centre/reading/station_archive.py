@@ -14,6 +14,7 @@ from pumpedge.messages.records import Record
 from pumpedge_tools.centre.reading.station_state import StationState, contradictions_in
 from pumpedge_tools.centre.store.stale_hours import HOUR
 from pumpedge_tools.centre.store.stored_record import StoredRecord
+from pumpedge_tools.centre.summaries.computing import LOOK_AHEAD_SECONDS
 from pumpedge_tools.centre.summaries.station_summaries import StationSummaries
 
 SLICE_SECONDS = 6 * HOUR  # of records that are in memory together
@@ -87,12 +88,24 @@ class StationArchive(StationState):
         if self.extent is None:
             return []
 
-        first = max(first or date.min, daily.date_at(self.extent.earliest, zone))
+        first = max(first or date.min, self._first_date(self.extent.earliest, zone))
         last = min(last or date.max, daily.date_at(self.extent.latest, zone))
         if first > last:
             return []
         days = self.summaries.days(first, last, zone)
         return daily.without_idle_last_day(days, self.extent.latest)
+
+    def _first_date(self, earliest: float, zone: tzinfo) -> date:
+        """Return the date on which the data start, given the time of the earliest record.
+
+        If the clock stepped back to that record, its interval may start on the day before.
+        """
+        record_date = daily.date_at(earliest, zone)
+        midnight = daily.midnight(record_date, zone)
+        reach = earliest - LOOK_AHEAD_SECONDS
+        if reach < midnight and self.summaries.pieces(reach, midnight):
+            return daily.date_at(reach, zone)
+        return record_date
 
 
 def _start_of_hour(time: float) -> float:

@@ -2,6 +2,10 @@
 
 Volume belongs to the interval between two records of a stream, and an interval may reach far beyond
 the hour of either. So a period is computed from its own records and from their neighbours.
+
+An interval always ends at its later record. Where the clock stepped it does not start at the
+earlier one, but reaches back by the seconds that it covers. So any record soon after a period may
+add to it, however far its seq is from those inside, and the computation looks ahead to them all.
 """
 
 from collections import defaultdict
@@ -18,6 +22,7 @@ from pumpedge_tools.centre.store.stale_hours import HOUR, hour_at
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 
 HOURS_AT_ONCE = 24  # whose records are in memory together
+LOOK_AHEAD_SECONDS = HOUR  # the most that `max_interval_seconds` allows between two records
 MAX_STREAMS = 64  # in one period, whose neighbours are looked for
 MAX_HOLES = 64  # in one stream, likewise
 NEIGHBOURS = 2  # on each side, since a total that fell is judged by the record before it as well
@@ -49,8 +54,9 @@ class HourComputer:
             hour_start = time // HOUR * HOUR
             return max(hour_start, start), min(hour_start + HOUR, end)
 
-        inside = self._table.between(start, end)
-        records = in_key_order(self._neighbours(inside, start, end) + inside)
+        look_until = end + LOOK_AHEAD_SECONDS
+        nearby = self._table.between(start, look_until)
+        records = in_key_order(self._neighbours(nearby, start, look_until) + nearby)
 
         tally = Tally(edges_around, start, end, self._cached_carries_on)
         previous = None
@@ -80,7 +86,7 @@ class HourComputer:
         start = hour * HOUR
         end = start + HOUR
 
-        reached = [hour]
+        reached = [hour_at(start - LOOK_AHEAD_SECONDS), hour]
         for stored in self._neighbours(self._table.between(start, end), start, end):
             if abs(stored.placed - start) <= LONGEST_INTERVAL_SECONDS + HOUR:
                 reached.append(hour_at(stored.placed))
