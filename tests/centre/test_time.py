@@ -131,6 +131,18 @@ def test_no_volume_vanishes_when_a_clock_steps_back_to_before_its_first_record(
         summarise(database)
 
 
+def test_a_gap_across_a_clock_step_is_not_counted_twice_once_it_is_filled(database):
+    """While the gap is open, its 13 hours of volume reach back over the records before it."""
+    records, _ = week(Clock(lambda: -11 * HOUR, range(110, 7 * 24)))
+    store(database, records[:99] + records[111:])
+    summarise(database)
+
+    store(database, records[99:111])
+    summarise(database)
+    volume = sum(day.volume for day in all_days(database))
+    assert volume == pytest.approx(DAY_VOLUME * 167 / 24, rel=1e-4)
+
+
 def test_undated_volume_is_reported(database, archive, command, caplog):
     records, _ = week(IN_1970_FOR_A_DAY)
     store(database, records)

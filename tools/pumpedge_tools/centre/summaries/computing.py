@@ -13,13 +13,14 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
 
-from pumpedge.history.periods import CONFLICTING_RECORD, DoubtSpan, Period
+from pumpedge.history.periods import CLOCK_STEPPED, CONFLICTING_RECORD, UNDATED, DoubtSpan, Period
 from pumpedge.history.tally import LONGEST_INTERVAL_SECONDS, Tally
 from pumpedge_tools.centre.revisions.in_force import RevisionReader
 from pumpedge_tools.centre.store.conflicts import conflict_times
 from pumpedge_tools.centre.store.records import RecordTable, SeqRange, in_key_order
 from pumpedge_tools.centre.store.stale_hours import HOUR, hour_at
 from pumpedge_tools.centre.store.stored_record import StoredRecord
+from pumpedge_tools.centre.summaries.tables import read_hours
 
 HOURS_AT_ONCE = 24  # whose records are in memory together
 LOOK_AHEAD_SECONDS = HOUR  # the most that `max_interval_seconds` allows between two records
@@ -86,11 +87,26 @@ class HourComputer:
         start = hour * HOUR
         end = start + HOUR
 
-        reached = [hour_at(start - LOOK_AHEAD_SECONDS), hour]
+        times = [start - LOOK_AHEAD_SECONDS, start]
         for stored in self._neighbours(self._table.between(start, end), start, end):
             if abs(stored.placed - start) <= LONGEST_INTERVAL_SECONDS + HOUR:
-                reached.append(hour_at(stored.placed))
-        return range(min(reached), max(reached) + 1)
+                times.append(stored.placed)
+
+        near = range(hour_at(min(times)), hour_at(max(times)) + 1)
+        return range(self._first_hour_counted_with(near), near.stop)
+
+    def _first_hour_counted_with(self, hours: range) -> int:
+        """Return the first hour with a share of any interval that these stored hours count.
+
+        New records may split or move an interval, which must then go from wherever it was counted.
+        One that a clock step displaced has left a doubt that says where it started.
+        """
+        first_hour = hours.start
+        for period in read_hours(self._table.database, self._table.station, hours):
+            for doubt in period.doubt_spans:
+                if doubt.flag in (CLOCK_STEPPED, UNDATED):
+                    first_hour = min(first_hour, hour_at(doubt.start))
+        return first_hour
 
     def _neighbours(
         self, inside: list[StoredRecord], start: float, end: float
