@@ -47,9 +47,9 @@ def update_shifts(database: Database, station: str, stream: str, standing: set[i
             later_shift = None
             if row.revision in standing and row.seq != seq_in_force:
                 seq_in_force = row.seq
-                own_shift = json.dumps(total)
+                own_shift = _shift_text(total)
                 total.update(json.loads(row.change))
-                later_shift = json.dumps(total)
+                later_shift = _shift_text(total)
 
             if own_shift != row.own_shift or later_shift != row.later_shift:
                 updates.append((own_shift, later_shift, station, stream, row.seq, row.revision))
@@ -59,6 +59,11 @@ def update_shifts(database: Database, station: str, stream: str, standing: set[i
             "WHERE station = ? AND stream = ? AND seq = ? AND revision = ?",
             updates,
         )
+
+
+def _shift_text(total: Counter[str]) -> str:
+    # An older SQLite matches a key only as it is written, so the views would miss an escaped id.
+    return json.dumps(total, ensure_ascii=False)
 
 
 def _pages(database: Database, station: str, stream: str) -> Iterator[list[_Row]]:
