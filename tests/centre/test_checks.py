@@ -30,7 +30,6 @@ MESSAGES = {
 RETAINED_CHECKS = {"settings": check_settings, "status": check_status}
 COLLECTOR = SimpleNamespace(
     connection_state=ConnectionState(StateCode.CONNECTED, "a broker"),
-    state="connected",  # TRANSITIONAL
     trouble="",
 )
 

@@ -21,7 +21,7 @@ from pumpedge_tools.centre.reading.shortfall import Shortfall, count_shortfall
 from pumpedge_tools.centre.reading.station_archive import StationArchive
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.opening import FORMAT_VERSION, open_archive
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import RecordTable, SeqRange
 from pumpedge_tools.centre.store.schema import format_of
 from pumpedge_tools.centre.summaries.refresh import SummaryRefresher
 from support import DATA, HW, NOW, Q, Stepper, calm, csv_rows, records_of, steady, store, summarise
@@ -162,6 +162,11 @@ def test_the_sample_of_format_2_opens(tmp_path, command, monkeypatch):
     format_1 = shutil.copy(DATA / "format-1.archive", tmp_path)
     format_2 = shutil.copy(DATA / "format-2.archive", tmp_path)
     assert exports(command, format_2) == exports(command, format_1)
+
+
+def test_columns_that_are_out_of_order_are_not_read_into_the_wrong_fields(database):
+    with pytest.raises(TypeError, match="not the fields of SeqRange"):
+        database.select(SeqRange, "SELECT last, first FROM lost")
 
 
 def test_the_views_need_no_json(database):

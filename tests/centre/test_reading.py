@@ -13,7 +13,7 @@ from pumpedge_tools.centre.ingest.writer import ArchiveWriter
 from pumpedge_tools.centre.reading.shortfall import Shortfall, count_shortfall, find_losses
 from pumpedge_tools.centre.store.streams import MissingRange, mark_lost
 from pumpedge_tools.page import hydrograph, present
-from pumpedge_tools.page.figures import Scale
+from pumpedge_tools.page.figures.scale import Scale
 from support import HW, Q, records_of, settings, store
 
 

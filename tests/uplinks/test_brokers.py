@@ -10,11 +10,9 @@ from contextlib import closing, suppress
 
 import pytest
 
-from pumpedge.mqtt.packets import Publish, Subscribe, Unsubscribe
 from pumpedge.text.addresses import Address
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
 from pumpedge_sim.processes import Server, collector
-from pumpedge_tools.centre.introductions import Introductions
 from support import ROOT, pumpedge, quick
 
 
@@ -191,20 +189,6 @@ def test_alpn_is_offered(scripted, pki):
     context.set_alpn_protocols(["h2", "x-amzn-mqtt-ca"])
     with context.wrap_socket(client, server_side=True) as secure:
         assert secure.selected_alpn_protocol() == "x-amzn-mqtt-ca"
-
-
-def test_settings_are_sought_by_their_exact_topic_and_then_from_the_agent(caplog):
-    wanted = Introductions([("S6", "abc")])
-    wanted.heard_from("S6", "a1", "abc")
-    wanted.heard_from("S5A", "a1", "abc")
-    sent = [packet for now in range(6) for packet in wanted.requests("p", now)]
-    assert [type(packet) for packet in sent[:3]] == [Subscribe, Publish, Unsubscribe]
-    assert sent[0].topics == ["p/S5A/settings", "p/S5A/status"]
-    assert sent[1].topic == "p/S5A/resend"
-    assert sent[2].topic == "p/S5A/settings"
-    assert "S5A: no settings have come, so its time zone is unknown" in caplog.text
-    wanted.introduced("S5A", "abc")
-    assert not any(isinstance(packet, Publish) for packet in wanted.requests("p", 999))
 
 
 def test_two_clients_under_one_id_are_told_so(make_rig, broker):

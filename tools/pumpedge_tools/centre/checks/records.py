@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pumpedge.core import uom
 from pumpedge.core.flags import QUALITY
 from pumpedge.core.force_main import FIGURES
-from pumpedge.history.columns import OPTIONAL_COLUMNS, OPTIONAL_UNIT_VALUES
+from pumpedge.history.columns import OPTIONAL_COLUMNS, OPTIONAL_UNIT_KEYS
 from pumpedge.history.daily import LATEST_TIME
 from pumpedge.station.schema import integer, list_of
 from pumpedge.station.settings import Document
@@ -25,7 +25,6 @@ MAX_MAGNITUDE = 1e18
 
 _NUMBER_TYPES = frozenset((int, float))  # and so not bool
 _OPTIONAL_NUMBERS = ("covered_seconds", "uncovered_seconds", "discharge_partial", *OPTIONAL_COLUMNS)
-_OPTIONAL_UNIT_NUMBERS = tuple(value.key for value in OPTIONAL_UNIT_VALUES)
 
 _check_seq = integer(1, MAX_SEQ)
 _check_flags = list_of(check_word, 1, MAX_FLAGS)
@@ -103,7 +102,7 @@ def _check_figures(record: Document) -> None:
         check_id(unit_id)
         figures = (unit["speed"], unit["discharge"], unit["volume"], unit.get("run_seconds"))
         _check_part(unit, figures)
-        _check_numbers(map(unit.get, _OPTIONAL_UNIT_NUMBERS))
+        _check_numbers(map(unit.get, OPTIONAL_UNIT_KEYS))
 
     if "force_main" in record:
         _check_numbers(map(record["force_main"].get, FIGURES))

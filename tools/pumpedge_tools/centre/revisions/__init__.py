@@ -8,17 +8,3 @@ the changes before it. Where two revisions overlap, the later one is in force.
     shifts.py     chooses the revision in force for each record, and adds up the changes
     in_force.py   reads records as the revisions in force have them
 """
-
-# TRANSITIONAL from here on
-# ruff: noqa
-from typing import Any
-from pumpedge_tools.centre.revisions import ledger
-
-Change = ledger.RevisedRecord
-Revision = ledger.Revision
-
-
-def add(database: Any, station: str, r: Any, changes: Any) -> int:
-    return ledger.add_revision(
-        database, station, changes, start=r.earliest, end=r.latest, reason=r.reason, inputs=r.inputs
-    )

@@ -162,8 +162,8 @@ def _bring_into_line(database: Database, station: str, number: int) -> None:
     standing = _standing_numbers(database, station)
     extents = database.select(
         _RevisedExtent,
-        "SELECT stream, min(seq), max(seq) FROM revised WHERE station = ? AND revision = ? "
-        "GROUP BY stream",
+        "SELECT stream, min(seq) AS first, max(seq) AS last FROM revised "
+        "WHERE station = ? AND revision = ? GROUP BY stream",
         station,
         number,
     )

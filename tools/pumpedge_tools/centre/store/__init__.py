@@ -4,6 +4,7 @@
     opening.py        opens an archive, and makes or migrates it; start here
     schema.py         the tables of each format
     sql_views.py      the views for Grafana and spreadsheets
+    format_1.py       reads an archive that has not been migrated
 
     stored_record.py  `StoredRecord`, the type of a record that is read back
     records.py        reads `records` and `packs`, as if they were one table

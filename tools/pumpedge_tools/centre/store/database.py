@@ -2,11 +2,10 @@
 
 import re
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import starmap
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pumpedge.errors import UserError, missing_extra
 from pumpedge.history.locations import ARCHIVE_APPLICATION_ID, is_url
@@ -34,7 +33,7 @@ _PASSING_SQLSTATES = (
 # libpq gives no code for a failure to connect, so there a refusal can be told only by its words.
 _REFUSAL_TO_CONNECT = re.compile("password|not exist|pg_hba")
 
-Row = TypeVar("Row")
+Row = TypeVar("Row", bound=NamedTuple)
 
 
 class DatabaseError(UserError):
@@ -73,9 +72,16 @@ class Database:
             cursor = self._connection.execute(self._in_dialect(sql), values)
             return list(cursor.fetchall()) if cursor.description else []
 
-    def select(self, row_type: Callable[..., Row], sql: str, *values: object) -> list[Row]:
-        """Return each row as a `row_type`, whose fields are in the order of the columns."""
-        return list(starmap(row_type, self.query(sql, *values)))
+    def select(self, row_type: type[Row], sql: str, *values: object) -> list[Row]:
+        """Return each row as a named tuple. The columns must have its fields' names, in order."""
+        with self._translating_errors():
+            cursor = self._connection.execute(self._in_dialect(sql), values)
+            rows = cursor.fetchall()
+
+        columns = tuple(name for name, *_ in cursor.description)
+        if columns != row_type._fields:
+            raise TypeError(f"the columns {columns} are not the fields of {row_type.__name__}")
+        return list(map(row_type._make, rows))
 
     def column(self, sql: str, *values: object) -> list[Any]:
         """Return the values of a query that selects one column."""

@@ -29,8 +29,8 @@ class _UndatedExtent(NamedTuple):
 def guess_all_undated(database: Database, now: float) -> None:
     extents = database.select(
         _UndatedExtent,
-        "SELECT station, stream, min(seq), max(seq) FROM records WHERE time IS NULL "
-        "GROUP BY station, stream",
+        "SELECT station, stream, min(seq) AS first, max(seq) AS last FROM records "
+        "WHERE time IS NULL GROUP BY station, stream",
     )
     for extent in extents:
         table = RecordTable(database, extent.station)

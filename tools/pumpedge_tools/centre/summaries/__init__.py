@@ -8,7 +8,3 @@ time, and until then a reader computes them from the records.
     station_summaries.py   answers for any period, from the stored summaries where they are fresh
     refresh.py             makes stale summaries again
 """
-
-# TRANSITIONAL from here on
-# ruff: noqa
-HOUR = 3600

@@ -1,6 +1,0 @@
-# TRANSITIONAL
-# ruff: noqa
-import time
-from pumpedge_tools.centre.ingest.writer import ArchiveWriter
-
-Archive = ArchiveWriter

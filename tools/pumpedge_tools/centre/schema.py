@@ -1,6 +1,0 @@
-# TRANSITIONAL
-# ruff: noqa
-from pumpedge_tools.centre.store.opening import (
-    open_archive as open_archive,
-    open_existing as open_existing,
-)
