@@ -21,7 +21,7 @@ from pumpedge_tools.centre.reading.shortfall import Shortfall, count_shortfall
 from pumpedge_tools.centre.reading.station_archive import StationArchive
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.opening import FORMAT_VERSION, open_archive
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.schema import format_of
 from pumpedge_tools.centre.summaries.refresh import SummaryRefresher
 from support import DATA, HW, NOW, Q, Stepper, calm, csv_rows, records_of, steady, store, summarise
@@ -85,7 +85,7 @@ def test_packing_changes_no_export_and_late_records_go_in_once(database, archive
     if not database.is_postgres:  # An empty archive takes 130 kB.
         assert Path(archive).stat().st_size < 130_000 + 150 * 1500
     assert exports(command, archive) == before
-    assert count_shortfall(RecordTable(database, "S5A")) == Shortfall(awaited=1, lost=0)
+    assert count_shortfall(StoredRecordTable(database, "S5A")) == Shortfall(awaited=1, lost=0)
 
     for _ in range(2):
         store(database, [late, *records[1190:1210]])

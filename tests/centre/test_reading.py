@@ -12,7 +12,7 @@ from pumpedge_tools.centre.checks.records import check_record
 from pumpedge_tools.centre.ingest.writer import ArchiveWriter
 from pumpedge_tools.centre.reading.shortfall import Shortfall, count_shortfall, find_losses
 from pumpedge_tools.centre.store.streams import MissingRange, mark_lost
-from pumpedge_tools.page import hydrograph, present
+from pumpedge_tools.page.figures import hydrograph, present
 from pumpedge_tools.page.figures.scale import Scale
 from support import HW, Q, records_of, settings, store
 
@@ -33,8 +33,8 @@ def test_a_change_of_units_does_not_mislabel_the_past(database):
     old, new = records_of(2)
     new |= {"uom": {"length": "m", "flow": "m3/s", "volume": "m3"}}
     station = store(database, [old, new])
-    found = hydrograph.series(station, time.time() - 300, time.time())
-    history = hydrograph.drawing(found, Scale(station.uom))["lines"]
+    drawn = hydrograph.station_hydrograph(station, time.time() - 300, time.time())
+    history = hydrograph.hydrograph_json(drawn, Scale(station.uom))["lines"]
     assert history["discharge"][0] == pytest.approx(6 * Q * 0.3048**3, rel=1e-4)
     assert history["headwater"][0] == pytest.approx(HW * 0.3048, rel=1e-4)
 
@@ -43,7 +43,8 @@ def test_a_short_gap_in_a_long_period_is_marked(database, monkeypatch):
     monkeypatch.setattr(hydrograph, "MAX_RECORDS", 10)
     records = records_of(300, step=60)
     records[150]["discharge"] = None
-    assert hydrograph.series(store(database, records), time.time() - 3e7, time.time()).patchy
+    station = store(database, records)
+    assert hydrograph.station_hydrograph(station, time.time() - 3e7, time.time()).patchy
 
 
 def test_a_spell_of_wrong_time_loses_no_volume(database):
@@ -64,5 +65,5 @@ def test_a_record_that_comes_after_all_is_not_lost(database):
 def test_no_odd_key_breaks_the_json(database):
     text = json.dumps(records_of(1)[0] | {"later": 123.5}).replace("123.5", "1e999")
     ArchiveWriter(database).store([check_record("S5A", text.encode())])
-    station = store(database)
-    assert '"later": null' in json.dumps(present.summary(station, time.time()), allow_nan=False)
+    summary = present.station_summary(store(database), time.time())
+    assert '"later": null' in json.dumps(summary, allow_nan=False)

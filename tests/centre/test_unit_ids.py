@@ -11,7 +11,7 @@ from pumpedge.text.times import format_time, parse_time
 from pumpedge_tools.centre.revisions.ledger import RevisedRecord, add_revision
 from pumpedge_tools.centre.revisions.shifts import unit_run_key, unit_volume_key
 from pumpedge_tools.centre.store.packer import pack_station
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import StoredRecordTable
 from support import RPM, Q, Stepper, store, summarise, with_units
 
 IDS = ["1", "1.0", "01", "1Z", "1_backup", "meter", "A", "a.b", "a b", "a-b", "a_b"]
@@ -75,4 +75,5 @@ def test_the_summaries_have_each_unit(database, records):
 
 def test_a_pack_gives_each_unit_back(database, records):
     assert pack_station(database, "S5A", before=START + 86400) == len(records)
-    assert [stored.parse() for stored in RecordTable(database, "S5A").forwards("a1")] == records
+    unpacked = StoredRecordTable(database, "S5A").forwards("a1")
+    assert [stored.parse() for stored in unpacked] == records

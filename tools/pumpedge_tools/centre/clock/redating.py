@@ -12,7 +12,7 @@ from pumpedge_tools.centre.clock.voting import AGREE_SECONDS
 from pumpedge_tools.centre.store.counts import CLOCK_SAMPLE_CHANGES, add_to_count
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.record_writes import TimeChange, change_times
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 from pumpedge_tools.centre.store.streams import stream_names
 from pumpedge_tools.centre.store.undated import SMALLEST_MOVE_SECONDS, guess_undated
@@ -58,7 +58,7 @@ def _add_if_it_helps(database: Database, answer: TimedAnswer, witness: str, now:
     earlier_uptimes = [other.uptime for other in timeline.samples if other.uptime < sample.uptime]
     since_uptime = max(earlier_uptimes, default=0.0)
 
-    table = RecordTable(database, answer.station)
+    table = StoredRecordTable(database, answer.station)
     moved = 0
     for stream in answer.streams:
         newest_first = table.backwards(stream)  # A running boot's records end its streams.
@@ -82,10 +82,10 @@ def _withdraw(database: Database, witness: str, now: float) -> None:
     samples.delete_samples_of(database, witness)
 
     for station, boot in boots:
-        _redate_whole_boot(RecordTable(database, station), boot, now)
+        _redate_whole_boot(StoredRecordTable(database, station), boot, now)
 
 
-def _redate_whole_boot(table: RecordTable, boot: str, now: float) -> None:
+def _redate_whole_boot(table: StoredRecordTable, boot: str, now: float) -> None:
     """Date a boot's records again. It may have ended, so they may lie anywhere in any stream."""
     timeline = samples.read_timeline(table.database, table.station, boot)
     for stream in stream_names(table.database, table.station):
@@ -123,7 +123,7 @@ def _differs(old_time: float | None, new_time: float | None) -> bool:
     return abs(new_time - old_time) > SMALLEST_MOVE_SECONDS
 
 
-def _apply(table: RecordTable, stream: str, changes: list[TimeChange], now: float) -> None:
+def _apply(table: StoredRecordTable, stream: str, changes: list[TimeChange], now: float) -> None:
     """Store the new times, and guess again the undated records among and beside them."""
     if not changes:
         return

@@ -8,7 +8,7 @@ import time
 from typing import NamedTuple
 
 from pumpedge_tools.centre.store.database import Database
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.streams import (
     MissingRange,
     StreamKey,
@@ -73,7 +73,7 @@ class GapFinder:
         self, stream: UnsettledStream, ranges: list[SeqRange]
     ) -> tuple[list[SeqRange], _Progress]:
         """Return the gaps in a stream's first ranges, and what is then known of the stream."""
-        table = RecordTable(self._database, stream.station)
+        table = StoredRecordTable(self._database, stream.station)
         gaps = []
         doubtful = []
         for seqs in ranges[:MAX_RANGES_SCANNED]:
@@ -104,7 +104,7 @@ def _ranges_to_search(stream: UnsettledStream, progress: _Progress | None) -> li
     return ranges
 
 
-def _scan(table: RecordTable, stream: str, seqs: SeqRange) -> _Scan:
+def _scan(table: StoredRecordTable, stream: str, seqs: SeqRange) -> _Scan:
     length = seqs.last - seqs.first + 1
     if length <= MAX_SEQS_SCANNED and table.count_rows(stream, seqs) == length:  # as is usual
         return _Scan(gaps=[], unscanned=None)

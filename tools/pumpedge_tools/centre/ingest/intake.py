@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Batch:
+class MessageBatch:
     """What there is to store of the messages that came together."""
 
     steady_time: float  # when they came, by each of the collector's clocks
@@ -42,8 +42,8 @@ class Intake:
 
     def take(
         self, messages: Iterable[ReceivedMessage], steady_time: float, wall_time: float
-    ) -> Batch:
-        batch = Batch(steady_time, wall_time)
+    ) -> MessageBatch:
+        batch = MessageBatch(steady_time, wall_time)
         for message in messages:
             try:
                 self._take_message(message, batch)
@@ -54,7 +54,7 @@ class Intake:
                     log.warning("skipped a message on %r: %s", topic, str(error)[:200])
         return batch
 
-    def _take_message(self, message: ReceivedMessage, batch: Batch) -> None:
+    def _take_message(self, message: ReceivedMessage, batch: MessageBatch) -> None:
         station_topic, _, kind = message.topic.rpartition("/")
         prefix, _, station = station_topic.rpartition("/")
         if prefix != self.prefix:
@@ -71,12 +71,12 @@ class Intake:
         elif kind == "settings":
             self._take_settings(station, message.payload, batch)
 
-    def _take_record(self, station: str, payload: bytes, batch: Batch) -> None:
+    def _take_record(self, station: str, payload: bytes, batch: MessageBatch) -> None:
         record = check_record(station, payload)
         batch.records.append(record)
         self.settings_fetcher.heard_from(station, record.stream, record.config)
 
-    def _take_status(self, station: str, payload: bytes, batch: Batch) -> None:
+    def _take_status(self, station: str, payload: bytes, batch: MessageBatch) -> None:
         status = check_status(station, payload)
         batch.retained.append(RetainedMessage(station, "status", status))
         self.resends.hear_status(station, status)
@@ -86,7 +86,7 @@ class Intake:
         if held:
             self.settings_fetcher.heard_from(station, held["stream"])
 
-    def _take_settings(self, station: str, payload: bytes, batch: Batch) -> None:
+    def _take_settings(self, station: str, payload: bytes, batch: MessageBatch) -> None:
         settings = check_settings(station, payload)
         batch.retained.append(RetainedMessage(station, "settings", settings))
         self.settings_fetcher.heard_settings(station, settings["config"])

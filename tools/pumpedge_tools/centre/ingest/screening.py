@@ -13,7 +13,7 @@ from pumpedge_tools.centre.checks.records import IncomingRecord
 from pumpedge_tools.centre.ingest.log_throttle import LogThrottle
 from pumpedge_tools.centre.store.conflicts import add_conflict
 from pumpedge_tools.centre.store.database import Database
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange, has_packs
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable, has_packs
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 from pumpedge_tools.centre.store.streams import StreamKey
 
@@ -49,7 +49,7 @@ class Screening:
 
     def compare(self, key: StreamKey, records: list[IncomingRecord]) -> None:
         """Compare records, whose keys are all taken, with what is stored under those keys."""
-        table = RecordTable(self._database, key.station)
+        table = StoredRecordTable(self._database, key.station)
         walk: Iterator[StoredRecord] = iter(())
         stored = None
 
@@ -67,7 +67,7 @@ class Screening:
         self, key: StreamKey, records: list[IncomingRecord]
     ) -> list[IncomingRecord]:
         """Leave out the records that a pack holds, since no row would stop them going in twice."""
-        table = RecordTable(self._database, key.station)
+        table = StoredRecordTable(self._database, key.station)
         packs = table.pack_ranges(key.stream, SeqRange(records[0].seq, MAX_SEQ))
 
         packed = []
@@ -84,7 +84,7 @@ class Screening:
     def _without_unlikely(
         self, key: StreamKey, records: list[IncomingRecord], now: float
     ) -> list[IncomingRecord]:
-        known_seq = RecordTable(self._database, key.station).highest_row_seq(key.stream)
+        known_seq = StoredRecordTable(self._database, key.station).highest_row_seq(key.stream)
         if known_seq is None:
             known_seq = records[0].seq
         highest_likely = min(known_seq + MAX_SEQ_LEAP, MAX_LIKELY_SEQ)

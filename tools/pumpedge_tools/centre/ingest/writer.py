@@ -20,7 +20,7 @@ from pumpedge_tools.centre.store import streams
 from pumpedge_tools.centre.store.counts import SKIPPED_MESSAGES, add_to_count
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.record_writes import NewRow, insert_records
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.retained import RetainedMessage, store_retained
 from pumpedge_tools.centre.store.stale_hours import hour_at, mark_hours_stale
 from pumpedge_tools.centre.store.stations import add_stations
@@ -112,7 +112,7 @@ class ArchiveWriter:
 
         for key, records in batch.items():
             if key in with_guesses:
-                table = RecordTable(self.database, key.station)
+                table = StoredRecordTable(self.database, key.station)
                 guess_undated(table, key.stream, SeqRange(records[0].seq, records[-1].seq), now)
 
     def _store_retained(self, retained: Sequence[RetainedMessage]) -> None:

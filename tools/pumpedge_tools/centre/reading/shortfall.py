@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.streams import (
     MAX_STREAMS_AT_ONCE,
     lost_ranges,
@@ -24,7 +24,7 @@ class Shortfall(NamedTuple):
     lost: int
 
 
-def find_losses(table: RecordTable, most: int) -> list[Loss]:
+def find_losses(table: StoredRecordTable, most: int) -> list[Loss]:
     """Return those of the first `most` ranges that were given up, and that still lack records."""
     losses = []
     for lost in lost_ranges(table.database, table.station, most):
@@ -34,7 +34,7 @@ def find_losses(table: RecordTable, most: int) -> list[Loss]:
     return losses
 
 
-def count_shortfall(table: RecordTable) -> Shortfall:
+def count_shortfall(table: StoredRecordTable) -> Shortfall:
     """Count the records that are awaited and lost. With very many streams, there may be more."""
     losses = find_losses(table, MAX_STREAMS_AT_ONCE)
 

@@ -22,7 +22,7 @@ from pumpedge_tools.centre.clock.samples import is_boot_timed
 from pumpedge_tools.centre.revisions.in_force import RevisionReader
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.present import read_present
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import StoredRecordTable
 from pumpedge_tools.centre.store.stale_hours import hour_at
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 from pumpedge_tools.centre.summaries.tables import read_hours
@@ -48,7 +48,7 @@ class StationState:
     def __init__(self, database: Database, station: str, *, as_recorded: bool = False) -> None:
         self.database = database
         self.station = station
-        self.stored = RecordTable(database, station)
+        self.stored = StoredRecordTable(database, station)
         self.revisions = RevisionReader(database, station, as_recorded=as_recorded)
 
         present = read_present(self.stored, time.time())

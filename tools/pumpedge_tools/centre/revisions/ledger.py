@@ -13,7 +13,7 @@ from pumpedge.errors import UserError
 from pumpedge_tools.centre.checks.records import check_record
 from pumpedge_tools.centre.revisions.shifts import TotalsChange, update_shifts
 from pumpedge_tools.centre.store.database import Database
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import StoredRecordTable
 from pumpedge_tools.centre.store.stale_hours import mark_stale
 
 RECORDS_PER_TRANSACTION = 2000  # A running collector must not be held up for long.
@@ -169,10 +169,10 @@ def _bring_into_line(database: Database, station: str, number: int) -> None:
     )
     for extent in extents:
         update_shifts(database, station, extent.stream, standing)
-        mark_stale(database, station, _times_touched(RecordTable(database, station), extent))
+        mark_stale(database, station, _times_touched(StoredRecordTable(database, station), extent))
 
 
-def _times_touched(table: RecordTable, extent: _RevisedExtent) -> list[float]:
+def _times_touched(table: StoredRecordTable, extent: _RevisedExtent) -> list[float]:
     """Return the times of the revised records, and of the one that ends their last interval."""
     times = []
     for stored in table.forwards(extent.stream, extent.first - 1):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pumpedge.history.station_records import FOR_EVER
 from pumpedge_tools.centre.checks.settings import StoredSettings
 from pumpedge_tools.centre.checks.status import GatewayStatus, current_stream
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import StoredRecordTable
 from pumpedge_tools.centre.store.retained import read_settings, read_status
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 
@@ -22,7 +22,7 @@ class Present(NamedTuple):
         return self.settings["station"]["time_zone"] if self.settings else None
 
 
-def read_present(table: RecordTable, now: float) -> Present:
+def read_present(table: StoredRecordTable, now: float) -> Present:
     status = read_status(table.database, table.station)
     record = _present_record(table, status, now)
     config = record.parse()["config"] if record else None
@@ -30,7 +30,7 @@ def read_present(table: RecordTable, now: float) -> Present:
 
 
 def _present_record(
-    table: RecordTable, status: GatewayStatus | None, now: float
+    table: StoredRecordTable, status: GatewayStatus | None, now: float
 ) -> StoredRecord | None:
     """Return the latest record by time or the latest by seq, whichever was heard last.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pumpedge_tools.centre.checks.records import IncomingRecord, check_record
 from pumpedge_tools.centre.store.database import Database
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.stale_hours import mark_stale
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 
@@ -55,7 +55,7 @@ def insert_records(database: Database, rows: Iterable[NewRow]) -> int:
     )
 
 
-def change_times(table: RecordTable, stream: str, changes: list[TimeChange]) -> None:
+def change_times(table: StoredRecordTable, stream: str, changes: list[TimeChange]) -> None:
     """Move records of one stream in time, and mark as stale the hours that this touches."""
     if not changes:
         return
@@ -79,7 +79,7 @@ def change_times(table: RecordTable, stream: str, changes: list[TimeChange]) -> 
     mark_stale(table.database, table.station, [time for time in touched if time is not None])
 
 
-def _turn_packs_into_rows(table: RecordTable, stream: str, seqs: SeqRange) -> None:
+def _turn_packs_into_rows(table: StoredRecordTable, stream: str, seqs: SeqRange) -> None:
     """Undo each pack that holds any of these seqs, since only a row can be updated."""
     rows = []
     for stored in table.packed_around(stream, seqs):

@@ -42,7 +42,7 @@ def has_packs(database: Database) -> bool:
     return database.exists("SELECT 1 FROM packs")
 
 
-class RecordTable:
+class StoredRecordTable:
     """One station's records. By time, a record that cannot be dated counts as at its guess."""
 
     def __init__(self, database: Database, station: str) -> None:

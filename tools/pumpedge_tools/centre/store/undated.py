@@ -12,7 +12,7 @@ from pumpedge.history.timed_record import TimedRecord
 from pumpedge.messages.records import Record
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.record_writes import TimeChange, change_times
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 from pumpedge_tools.centre.store.streams import mark_guessed
 
@@ -33,11 +33,11 @@ def guess_all_undated(database: Database, now: float) -> None:
         "WHERE time IS NULL GROUP BY station, stream",
     )
     for extent in extents:
-        table = RecordTable(database, extent.station)
+        table = StoredRecordTable(database, extent.station)
         guess_undated(table, extent.stream, SeqRange(extent.first, extent.last), now)
 
 
-def guess_undated(table: RecordTable, stream: str, changed: SeqRange, now: float) -> None:
+def guess_undated(table: StoredRecordTable, stream: str, changed: SeqRange, now: float) -> None:
     """Guess the undated records among those that are new or changed, and those next to them."""
     first_seq = _first_to_guess(table, stream, changed.first)
     before = _placed_record_before(table, stream, first_seq)
@@ -68,7 +68,7 @@ def guess_undated(table: RecordTable, stream: str, changed: SeqRange, now: float
         mark_guessed(table.database, table.station, stream)
 
 
-def _first_to_guess(table: RecordTable, stream: str, first_changed: int) -> int:
+def _first_to_guess(table: StoredRecordTable, stream: str, first_changed: int) -> int:
     """Return the seq to start at. A dated record places the undated run that precedes it."""
     head = next(table.forwards(stream, first_changed - 1), None)
     if head is None or head.time is None:
@@ -82,7 +82,7 @@ def _first_to_guess(table: RecordTable, stream: str, first_changed: int) -> int:
     return first_seq
 
 
-def _placed_record_before(table: RecordTable, stream: str, seq: int) -> TimedRecord | None:
+def _placed_record_before(table: StoredRecordTable, stream: str, seq: int) -> TimedRecord | None:
     previous = next(iter(table.before(stream, seq)), None)
     if previous is None or not previous.is_placed:
         return None
@@ -90,7 +90,7 @@ def _placed_record_before(table: RecordTable, stream: str, seq: int) -> TimedRec
 
 
 def _guess_run(
-    table: RecordTable,
+    table: StoredRecordTable,
     run: list[StoredRecord],
     before: TimedRecord | None,
     after: StoredRecord | None,
@@ -111,7 +111,9 @@ def _guess_run(
     return after or run[-1]._replace(guess=guesses[-1])
 
 
-def _end_of_previous_stream(table: RecordTable, first: Record, now: float) -> TimedRecord | None:
+def _end_of_previous_stream(
+    table: StoredRecordTable, first: Record, now: float
+) -> TimedRecord | None:
     """Return the station's latest record, if `first` could carry on its running totals."""
     latest = table.last_before(now)
     if latest is None:

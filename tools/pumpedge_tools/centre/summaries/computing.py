@@ -17,7 +17,7 @@ from pumpedge.history.periods import CLOCK_STEPPED, CONFLICTING_RECORD, UNDATED,
 from pumpedge.history.tally import LONGEST_INTERVAL_SECONDS, Tally
 from pumpedge_tools.centre.revisions.in_force import RevisionReader
 from pumpedge_tools.centre.store.conflicts import conflict_times
-from pumpedge_tools.centre.store.records import RecordTable, SeqRange, in_key_order
+from pumpedge_tools.centre.store.records import SeqRange, StoredRecordTable, in_key_order
 from pumpedge_tools.centre.store.stale_hours import HOUR, hour_at
 from pumpedge_tools.centre.store.stored_record import StoredRecord
 from pumpedge_tools.centre.summaries.tables import read_hours
@@ -43,7 +43,7 @@ def consecutive_runs(hours: list[int]) -> list[range]:
 class HourComputer:
     """It caches what it reads, so make a new one for each request or transaction."""
 
-    def __init__(self, table: RecordTable, revisions: RevisionReader) -> None:
+    def __init__(self, table: StoredRecordTable, revisions: RevisionReader) -> None:
         self._table = table
         self._revisions = revisions
         self._cached_carries_on = cache(self._carries_on)
@@ -87,7 +87,7 @@ class HourComputer:
         start = hour * HOUR
         end = start + HOUR
 
-        times = [start - LOOK_AHEAD_SECONDS, start]
+        times: list[float] = [start - LOOK_AHEAD_SECONDS, start]
         for stored in self._neighbours(self._table.between(start, end), start, end):
             if abs(stored.placed - start) <= LONGEST_INTERVAL_SECONDS + HOUR:
                 times.append(stored.placed)

@@ -12,7 +12,7 @@ from pumpedge_tools.centre.revisions.in_force import RevisionReader
 from pumpedge_tools.centre.store import stale_hours
 from pumpedge_tools.centre.store.database import Database
 from pumpedge_tools.centre.store.present import read_present
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import StoredRecordTable
 from pumpedge_tools.centre.store.stale_hours import HOUR
 from pumpedge_tools.centre.summaries.computing import HOURS_AT_ONCE, HourComputer, consecutive_runs
 from pumpedge_tools.centre.summaries.station_summaries import StationSummaries
@@ -91,7 +91,7 @@ class SummaryRefresher:
         started = time.monotonic()
         self._last_station = station
         self._database.lock([station])
-        _refresh_earliest_run(RecordTable(self._database, station))
+        _refresh_earliest_run(StoredRecordTable(self._database, station))
 
         if not stale_hours.earliest_stale_hours(self._database, station, most=1):
             now = time.monotonic()
@@ -99,7 +99,7 @@ class SummaryRefresher:
             self.resting_until[station] = now + min(rest, LONGEST_REST_SECONDS)
 
 
-def _refresh_earliest_run(table: RecordTable) -> None:
+def _refresh_earliest_run(table: StoredRecordTable) -> None:
     """Make a station's earliest stale hours again, and their days. The caller holds its lock."""
     database = table.database
     station = table.station
@@ -119,7 +119,7 @@ def _refresh_earliest_run(table: RecordTable) -> None:
     _refresh_days(table, StationSummaries(table, revisions), hours)
 
 
-def _refresh_days(table: RecordTable, summaries: StationSummaries, hours: range) -> None:
+def _refresh_days(table: StoredRecordTable, summaries: StationSummaries, hours: range) -> None:
     """Add up again each day, in the station's time zone, that has any of these hours."""
     time_zone = read_present(table, time.time()).time_zone or "UTC"
     zone = parse_zone(time_zone)

@@ -8,7 +8,7 @@ from pumpedge.history.periods import Period
 from pumpedge.history.tally import LONGEST_INTERVAL_SECONDS
 from pumpedge_tools.centre.revisions.in_force import RevisionReader
 from pumpedge_tools.centre.revisions.ledger import revised_periods
-from pumpedge_tools.centre.store.records import RecordTable
+from pumpedge_tools.centre.store.records import StoredRecordTable
 from pumpedge_tools.centre.store.stale_hours import HOUR, hour_at, stale_hours_among
 from pumpedge_tools.centre.summaries.computing import HourComputer, consecutive_runs
 from pumpedge_tools.centre.summaries.tables import read_days, read_hours
@@ -17,7 +17,7 @@ from pumpedge_tools.centre.summaries.tables import read_days, read_hours
 class StationSummaries:
     """It caches what it reads, so make a new one for each request or transaction."""
 
-    def __init__(self, table: RecordTable, revisions: RevisionReader) -> None:
+    def __init__(self, table: StoredRecordTable, revisions: RevisionReader) -> None:
         self._database = table.database
         self._station = table.station
         self._as_recorded = revisions.as_recorded
