@@ -32,10 +32,6 @@ class LastIssued(NamedTuple):
     payload: str  # empty if the journal had no record yet
     is_certain: bool  # No later record can have been issued.
 
-    @property
-    def certain(self) -> bool:  # TRANSITIONAL
-        return self.is_certain
-
 
 def read_last_issued(journal: Path) -> LastIssued | None:
     """The last record known to have been issued, or None if the mark is absent or damaged."""

@@ -37,15 +37,15 @@ class Stretch(NamedTuple):
     added_volumes: Figures  # discharge × seconds, from each row to the next
 
 
-class Batch(NamedTuple):
+class SampleBatch(NamedTuple):
     samples: list[Sample]
     stretch: Stretch | None = None  # None if the core must take them one by one
 
 
-def batches_of(samples: Iterator[Sample]) -> Iterator[Batch]:
+def batches_of(samples: Iterator[Sample]) -> Iterator[SampleBatch]:
     """All the samples in order, with no search for stretches."""
     while batch := list(islice(samples, LONGEST_BATCH_ROWS)):
-        yield Batch(batch)
+        yield SampleBatch(batch)
 
 
 class StretchFinder:
@@ -57,7 +57,7 @@ class StretchFinder:
         self._inputs = list_inputs(settings)
         self._trial = Station(settings, max_gap_seconds)  # It is stepped only to see its flags.
 
-    def split(self, samples: Iterator[Sample]) -> Iterator[Batch]:
+    def split(self, samples: Iterator[Sample]) -> Iterator[SampleBatch]:
         """All the samples in order, with the results of those that make a stretch."""
         can_have_stretches = self._can_have_stretches()
         for batch in batches_of(samples):
@@ -70,20 +70,22 @@ class StretchFinder:
         """Whether each row's results follow from its own stages and speeds, and nothing else."""
         if self._settings["force_main"]:  # Its alarms depend on the rows before, as a meter's do.
             return False
-        return all(input_.is_stage or input_.kind is SPEED for input_ in self._inputs)
+        return all(
+            station_input.is_stage or station_input.kind is SPEED for station_input in self._inputs
+        )
 
-    def _split_by_halves(self, samples: list[Sample]) -> Iterator[Batch]:
+    def _split_by_halves(self, samples: list[Sample]) -> Iterator[SampleBatch]:
         pumping_at_start = self._pumping_if_unflagged(samples[0])
         pumping_at_end = self._pumping_if_unflagged(samples[-1])
         if pumping_at_start is not None and pumping_at_start == pumping_at_end:
             stretch = self._rate(samples)
             if stretch:
-                yield Batch(samples, stretch)
+                yield SampleBatch(samples, stretch)
                 return
 
         is_flagged_at_both_ends = pumping_at_start is None and pumping_at_end is None
         if len(samples) <= SHORTEST_BATCH_ROWS or is_flagged_at_both_ends:
-            yield Batch(samples)
+            yield SampleBatch(samples)
             return
 
         middle = len(samples) // 2
@@ -138,18 +140,18 @@ class StretchFinder:
 
         easiest = []  # the least head, with the greatest speeds
         hardest = []  # the greatest head, with the least speeds
-        for input_ in self._inputs:
-            column = readings[input_.position]
+        for station_input in self._inputs:
+            column = readings[station_input.position]
             low = min(column)
             high = max(column)
             # The extremes do not speak for the rest in two cases. A run contact has values between
             # on and off that are neither, and the core rejects a stage that is next to zero.
-            if input_.is_on_off and low != high:
+            if station_input.is_on_off and low != high:
                 return None
-            if input_.is_stage and low <= 0 and not _are_plausible(column, low, high):
+            if station_input.is_stage and low <= 0 and not _are_plausible(column, low, high):
                 return None
-            easiest.append(low if input_.kind is TAILWATER else high)
-            hardest.append(high if input_.kind is TAILWATER else low)
+            easiest.append(low if station_input.kind is TAILWATER else high)
+            hardest.append(high if station_input.kind is TAILWATER else low)
 
         pumping = self._pumping_if_unflagged(Sample(times[0], easiest))
         ratings_since = self._trial.units.ratings.since
