@@ -9,7 +9,7 @@ import pytest
 
 from pumpedge.station.writing import to_toml
 from pumpedge.text.times import format_time, parse_time
-from pumpedge_sim.plant import Storm
+from pumpedge_sim.plant.storm import Storm
 from pumpedge_tools.centre.reading.station_archive import StationArchive
 from support import (
     HW,
@@ -218,7 +218,7 @@ def test_a_second_correction_is_pointed_out(database, archive, command, write, c
     assert "corrected before" in caplog.text
 
 
-@pytest.mark.parametrize("unit", ["partial", "meter", "all", "Süd"])
+@pytest.mark.parametrize("unit", ["partial", "1_backup", "meter", "all", "a b", "Süd"])
 def test_a_unit_of_any_id_can_be_stopped_by_a_revision(
     database, archive, command, write, tmp_path, unit
 ):

@@ -1,4 +1,4 @@
-"""`export` on a gateway, which has none of the control centre's code."""
+"""`export`, which on a gateway has none of the control centre's code."""
 
 import shutil
 import subprocess
@@ -6,7 +6,10 @@ import sys
 
 import pytest
 
-from support import DATA, ROOT, csv_rows
+from pumpedge.history import columns
+from pumpedge.history.outline import outline_of
+from pumpedge.history.records_csv import csv_lines
+from support import DATA, ROOT, csv_rows, records_of
 
 MAIN = "import sys; from pumpedge.cli import main; sys.exit(main())"
 
@@ -41,3 +44,12 @@ def test_that_error_shows_no_password():
     result = export_on_a_gateway("postgresql://user:secret@127.0.0.1:1/archive", "S5A")
     assert "is an archive" in result.stderr
     assert "secret" not in result.stderr
+
+
+def test_a_new_optional_value_of_a_unit_needs_only_a_row_in_the_table(monkeypatch):
+    monkeypatch.setattr(columns, "OPTIONAL_UNIT_KEYS", (*columns.OPTIONAL_UNIT_KEYS, "vibration"))
+    (record,) = records_of(1)
+    record["units"]["2"]["vibration"] = 2.5
+    (row,) = csv_rows("".join(csv_lines([record], outline_of([record]))))
+    assert row["vibration_1"] == ""
+    assert row["vibration_2"] == "2.5"

@@ -7,7 +7,7 @@ from math import nan
 import pytest
 
 from pumpedge.core import inputs
-from pumpedge_sim.plant import latest_ratings
+from pumpedge_sim.plant.values import latest_ratings
 from pumpedge_tools.computation import stretches
 from pumpedge_tools.computation.rows import compute_rows, flow_columns
 from pumpedge_tools.computation.rows_csv import write_rows
@@ -89,12 +89,17 @@ def test_a_stage_next_to_zero_is_rejected_inside_a_stretch_too(lowest):
     assert "headwater_implausible" in rows_of(station, samples, can_leap=True)[50]["flags"]
 
 
-def test_an_input_of_an_unknown_kind_is_left_to_the_core(monkeypatch):
+def test_an_input_of_a_new_kind_is_left_to_the_core_and_gets_a_column(monkeypatch):
     station = settings("S6")
-    samples = steady_samples([9.58, 15.38, 700, 0, 0, 250])
-    power = inputs.Input(5, inputs.InputKind("power", essential=False), None, unit="1")
-    monkeypatch.setattr(stretches, "list_inputs", lambda _: [*inputs.list_inputs(station), power])
+    kind = inputs.InputKind("vibration", essential=False)
+    known = inputs.list_inputs(station)
+    with_new = [*known, inputs.Input(len(known), kind, {"range": None}, unit="1")]
+    monkeypatch.setattr(stretches, "list_inputs", lambda _: with_new)
+    monkeypatch.setattr("pumpedge.core.station.list_inputs", lambda _: with_new)
+
+    samples = steady_samples([9.58, 15.38, 700, 0, 0, 2.5])
     assert count_in_stretches(station, samples) == 0
+    assert rows_of(station, samples, can_leap=True)[-1]["vibration_1"] == "2.500"
 
 
 def test_a_stretch_leaves_an_on_off_input_to_the_core(command, write):

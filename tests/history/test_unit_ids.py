@@ -12,7 +12,7 @@ from pumpedge.station.consistency import settings_from
 from pumpedge.text.times import format_time
 from support import HW, RPM, TW, Q, Stepper, csv_rows, station_file, with_units
 
-IDS = ["partial", "meter", "speed_1", "all", "a b", "1", "1.0", "01", "Süd"]
+IDS = ["partial", "1_backup", "meter", "speed_1", "all", "a b", "1", "1.0", "01", "Süd"]
 START = 1_750_000_000
 
 
@@ -58,6 +58,12 @@ def test_flow_keeps_the_plain_heading_since_it_has_no_partial_discharge(
 ):
     row = csv_rows(command("flow", station_file(tmp_path, content), journal))[-1]
     assert float(row["discharge_partial"]) == pytest.approx(Q, abs=0.1)
+
+
+def test_an_export_flows_as_its_journal_does(command, write, tmp_path, content, journal):
+    station = station_file(tmp_path, content)
+    exported = write(command("export", journal, "S5A"))
+    assert command("flow", station, exported) == command("flow", station, journal)
 
 
 def test_the_units_of_an_export_are_told_from_its_headings(command, journal):
