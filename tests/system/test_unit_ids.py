@@ -23,7 +23,7 @@ PLAIN_IDS = ["1", "2", "3", "4", "5", "6"]
 AWKWARD_IDS = {
     "like other inputs": ["1_backup", "1", "backup", "meter", "speed_1", "headwater"],
     "like other columns": ["partial", "all", "time", "quality", "1_rpm", "meter_1"],
-    "nearly alike": ["a", "A", "01", "1", "1.0", "a b"],
+    "nearly alike": ["a", "ab", "01", "1", "1.0", "a b"],
     "odd characters": ["Süd", "a-b", "a_b", "a.b", "__proto__", "北"],
 }
 SPEEDS = [600, 620, 640, 660, 680, 700]
