@@ -63,16 +63,16 @@ class TimestampParser:
         time_text = text[hour_start:]
 
         try:
-            day = self._days[date_text]
-            time_of_day = self._times_of_day[time_text]
+            midnight, zone_offset = self._days[date_text]
+            seconds, stated_offset = self._times_of_day[time_text]
         except KeyError:
             return self._parse_unseen(text, date_text, time_text)
 
-        local_seconds = day.midnight + time_of_day.seconds
-        if time_of_day.offset_seconds is not None:
-            return local_seconds - time_of_day.offset_seconds
-        if day.offset_seconds is not None:
-            return local_seconds - day.offset_seconds
+        local_seconds = midnight + seconds
+        if stated_offset is not None:
+            return local_seconds - stated_offset
+        if zone_offset is not None:
+            return local_seconds - zone_offset
         return self._on_day_of_change(text, local_seconds)
 
     def _parse_unseen(self, text: str, date_text: str, time_text: str) -> float:

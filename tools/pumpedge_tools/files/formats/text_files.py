@@ -2,8 +2,9 @@
 
 import codecs
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain, islice
 
 from pumpedge.errors import UserError
 from pumpedge_tools.files.formats.containers import UnpackedFile
@@ -20,6 +21,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _FALL_BACK_ON_WINDOWS = "pumpedge.windows"
+_BATCH_LINES = 128
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -54,19 +56,34 @@ def _are_mostly_zeros(high_bytes: bytes) -> bool:
 
 
 def text_lines(file: UnpackedFile, encoding: str) -> Iterator[str]:
-    """Yield each line, with its ending. A line that is too long is never read whole."""
+    """Return the lines, each with its ending. A line that is too long is never read whole."""
+    return chain.from_iterable(_line_batches(file, encoding))
+
+
+def _line_batches(file: UnpackedFile, encoding: str) -> Iterator[Iterable[str]]:
+    """Yield the lines in batches, since nearly every batch can be passed as a whole."""
     with open(file.path, encoding=encoding, errors=_FALL_BACK_ON_WINDOWS, newline="") as stream:
         # This leaves room for the ending, and for one character too many.
         read_line = partial(stream.readline, MAX_LINE_CHARACTERS + len("\r\n") + 1)
+        lines = iter(read_line, "")
 
-        for line, text in enumerate(iter(read_line, ""), 1):
-            if len(text) > MAX_LINE_CHARACTERS and len(text.rstrip("\r\n")) > MAX_LINE_CHARACTERS:
-                raise UserError(
-                    f"{file.name}: line {line}: over {MAX_LINE_CHARACTERS:,} characters, the limit"
-                )
-            if text[0] == "#" and text.count('"') % 2 == 1:
-                text = text.replace('"', "'")  # A comment's quotation mark need not be closed.
-            yield text
+        first_line = 1
+        while batch := list(islice(lines, _BATCH_LINES)):
+            text = "".join(batch)
+            is_ordinary = len(text) <= MAX_LINE_CHARACTERS and "#" not in text
+            yield batch if is_ordinary else _checked_lines(file, batch, first_line)
+            first_line += len(batch)
+
+
+def _checked_lines(file: UnpackedFile, lines: list[str], first_line: int) -> Iterator[str]:
+    for line, text in enumerate(lines, first_line):
+        if len(text.rstrip("\r\n")) > MAX_LINE_CHARACTERS:
+            raise UserError(
+                f"{file.name}: line {line}: over {MAX_LINE_CHARACTERS:,} characters, the limit"
+            )
+        if text.startswith("#") and text.count('"') % 2 == 1:
+            text = text.replace('"', "'")  # A comment's quotation mark need not be closed.
+        yield text
 
 
 def delimited_rows(file: UnpackedFile, encoding: str, separator: str) -> Rows:

@@ -77,6 +77,7 @@ class ColumnFinder:
         self.given.update(options.columns)
         self.given.update(self.given_for_file)
 
+        self._all_usual_keys = set[str]().union(*(role.usual_keys for role in self.roles.values()))
         self._usual_headings: dict[str, dict[str, Heading]] = {}  # `_usual_for`, remembered
 
     def for_one_series(self, role: Role, heading: str) -> "ColumnFinder":
@@ -106,11 +107,14 @@ class ColumnFinder:
 
         free = _without_taken(texts, found)
         exported = exported_unit_columns(texts.values(), self.roles.values())
+        usual_names = set[str]().union(*map(self._usual_for, texts.values()))
+        open_names = usual_names - found.keys() - self.asked_for
         for name, role in self.roles.items():
+            if name not in open_names:
+                continue
             # A stacked table's values may stand under a heading that is given for an input.
             choices = texts if name == "value" else free
-            is_open = name not in found and name not in self.asked_for
-            if is_open and (columns := self._with_usual_heading(role, choices, exported)):
+            if columns := self._with_usual_heading(role, choices, exported):
                 found[name] = columns
         return found
 
@@ -184,14 +188,22 @@ class ColumnFinder:
     def _usual_for(self, text: str) -> dict[str, Heading]:
         """Return a heading as each role that usually has it would read it, by the role's name."""
         if text not in self._usual_headings:
-            named = self._role_named_by(text)
-            roles = [named] if named else self.roles.values()
-            self._usual_headings[text] = {}
-            for role in roles:
+            headings = {}
+            for role in self._roles_to_try(text):
                 heading = self.heading_for(role, text)
                 if heading.key in role.usual_keys:
-                    self._usual_headings[text][role.name] = heading
+                    headings[role.name] = heading
+            self._usual_headings[text] = headings
         return self._usual_headings[text]
+
+    def _roles_to_try(self, text: str) -> Iterable[Role]:
+        """Return the roles that a text could be a usual heading of. Most texts are only data."""
+        if named := self._role_named_by(text):
+            return [named]
+        keys = self._all_usual_keys
+        if parse_heading(text).key in keys or parse_known_heading(text, keys):
+            return self.roles.values()
+        return []
 
     def _role_named_by(self, text: str) -> Role | None:
         """Return the role of the input that a heading names exactly, but for any brackets."""
