@@ -3,7 +3,3 @@
 `values` says what a plant is. A `storm` makes its values up, and a `replay` takes them from a log
 or from published gaugings. `choice` picks one of those for a station file.
 """
-
-# TRANSITIONAL: import these from their modules.
-from pumpedge_sim.plant.storm import Storm as Storm
-from pumpedge_sim.plant.values import latest_ratings as latest_ratings
