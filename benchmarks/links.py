@@ -20,7 +20,7 @@ from pumpedge.text.times import format_time, parse_time
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.plant.values import PlantValues
 from pumpedge_sim.rig import Rig
-from pumpedge_sim.subscriber import Message, Subscriber
+from pumpedge_sim.subscriber import HeardMessage, Subscriber
 
 
 class SlowLink(NamedTuple):
@@ -80,11 +80,11 @@ def _sparkplug_sent(rig: Rig) -> int:
         return store.notes().get("sparkplug_sent", 0)
 
 
-def _size(messages: list[Message]) -> int:
+def _size(messages: list[HeardMessage]) -> int:
     return sum(len(message.topic) + len(message.payload) for message in messages)
 
 
-def _backlog_result(link: SlowLink, records: list[Message]) -> Result:
+def _backlog_result(link: SlowLink, records: list[HeardMessage]) -> Result:
     what = f"{link.name}: records"
     seconds = records[-1].at - records[0].at
     if not link.is_narrow:
@@ -93,7 +93,7 @@ def _backlog_result(link: SlowLink, records: list[Message]) -> Result:
     return Result(what, rate, "B/s", "the link", link.bytes_per_second, least=0.7)
 
 
-def _worst_lateness(link: SlowLink, discharges: list[Message]) -> float:
+def _worst_lateness(link: SlowLink, discharges: list[HeardMessage]) -> float:
     """The longest that a `discharge` message took, beyond the link's own time for one set."""
     set_size = link.units + 1  # one for each unit, and the station's
     link_seconds = _size(discharges[:set_size]) / link.bytes_per_second

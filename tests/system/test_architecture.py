@@ -57,7 +57,7 @@ ROOMS = {
         "ingest",
         "maintenance",
     ],
-    "pumpedge_tools.files": ["options", "formats", "cells", "layout", "series"],
+    "pumpedge_tools.files": ["options", "input_kinds", "formats", "cells", "layout", "series"],
     "pumpedge_tools.page": ["figures", "site", "routes", "server"],
 }
 
@@ -174,7 +174,8 @@ def test_no_module_takes_an_inputs_name_apart_or_makes_one():
     """These pieces of a name would be needed for that."""
     pieces = {"speed_", "meter_", "_backup"}
     users = {module for module in modules() if pieces.intersection(strings_in(module))}
-    assert users <= {"pumpedge.core.inputs", "pumpedge.core.flags"}
+    users_of_flags = {"pumpedge.core.flags", "pumpedge.messages.interpretation"}  # `*_backup`
+    assert users - users_of_flags == {"pumpedge.core.inputs"}
 
 
 def test_sql_names_its_columns():

@@ -45,3 +45,12 @@ def test_every_module_that_a_page_names_exists(page):
     paths = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
     for named in re.findall(r"`([\w/]+/\w+\.py)`", page.read_text()):
         assert any(path.endswith("/" + named) for path in paths), named
+
+
+def test_every_type_that_the_architecture_names_exists():
+    sources = [path.read_text() for path in ROOT.glob("[et]*/pumpedge*/**/*.py")]
+    sources.append((ROOT / "tests/support.py").read_text())
+    defined = set(re.findall(r"^(?:class )?(\w+)", "\n".join(sources), re.M))
+    named = set(re.findall(r"`([A-Z][a-z]\w+)`", (ROOT / "docs/architecture.md").read_text()))
+    assert "Input" in named
+    assert named - defined == {"None"}

@@ -8,6 +8,7 @@ import csv
 import json
 import tomllib
 from contextlib import closing
+from datetime import UTC, datetime
 
 import pytest
 
@@ -135,8 +136,8 @@ def test_flow_with_a_correction_of_one_unit(plain, awkward, command):
     def corrected_flow(station):
         correction = {
             "input": f"speed_{station.ids[0]}",
-            "from": format_time(NOW),
-            "to": format_time(NOW + 3600),
+            "from": datetime.fromtimestamp(NOW, UTC),
+            "to": datetime.fromtimestamp(NOW + 3600, UTC),
             "add": 50,
             "reason": "The tachometer read low",
         }
@@ -203,7 +204,9 @@ def test_from_the_wire_to_the_page(plain, awkward, make_rig, broker, browser, tm
     cleanup(centre.stop)
     centre.start()
     wait_for(lambda: "connected" in centre.output())
-    awkward.document["bus"]["main"]["timeout_seconds"] = 2  # for a busy machine
+    # On a busy machine, neither a late reply nor a slow poll may fail the probe.
+    awkward.document["bus"]["main"]["timeout_seconds"] = 2
+    awkward.document["station"]["poll_seconds"] = 20
     rig = make_rig(awkward.document, broker, lambda _: awkward.readings())
 
     probed = pumpedge("probe", rig.path).stdout

@@ -1,3 +1,1 @@
 """What is shown of a station or a group, worked out from the archive. Nothing here uses Flask."""
-
-from pumpedge_tools.page.figures.scale import Scale as Scale  # TRANSITIONAL
