@@ -24,9 +24,6 @@ class HeardMessage(NamedTuple):
     at: float  # by the wall clock
 
 
-Message = HeardMessage  # TRANSITIONAL
-
-
 class RecordIdentity(NamedTuple):
     """What tells one of a station's records from all its others."""
 
