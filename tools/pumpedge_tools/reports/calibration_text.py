@@ -5,7 +5,7 @@ from datetime import date
 from pumpedge.station.settings import Document
 from pumpedge.station.writing import to_toml
 from pumpedge_tools.reports.document import ReportTable, Section, as_text
-from pumpedge_tools.reports.gauging_tables import data_quality_sections
+from pumpedge_tools.reports.gauging_sections import data_quality_sections
 from pumpedge_tools.workbench.calibration import CalibrateOutcome
 from pumpedge_tools.workbench.fitting.fit_warnings import CURVE_UNDETERMINED, FitWarning
 from pumpedge_tools.workbench.rating_set import name_units

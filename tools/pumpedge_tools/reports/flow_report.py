@@ -6,13 +6,13 @@ from pathlib import Path
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.reports.force_main import ForceMainReport
 from pumpedge_tools.reports.html_page import write_page
-from pumpedge_tools.reports.hydrograph import Hydrograph
+from pumpedge_tools.reports.hydrograph import HydrographReport
 
 
 def write_flow_report(path: Path, logs: Logs, input_files: Sequence[Path | str]) -> None:
     """Write the page to `path`. It lists the `input_files` with their checksums."""
     title = f"{logs.settings['station']['id']}: discharge"
-    hydrograph = Hydrograph(logs)
+    hydrograph = HydrographReport(logs)
     sections = [hydrograph.summary_section()]
 
     if logs.settings["force_main"]:

@@ -129,7 +129,7 @@ def _is_gap(
     return not isnan(previous.discharge) or seconds > max_gap_seconds
 
 
-class Hydrograph:
+class HydrographReport:
     """The sections of a report that show what a station pumped during a log."""
 
     def __init__(self, logs: Logs) -> None:

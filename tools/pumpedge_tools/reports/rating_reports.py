@@ -4,10 +4,10 @@ from pathlib import Path
 
 from pumpedge_tools.reports.calibration_text import calibration_advice, fit_sections, ratings_toml
 from pumpedge_tools.reports.document import Section
-from pumpedge_tools.reports.gauging_tables import data_quality_sections, gaugings_section
+from pumpedge_tools.reports.gauging_sections import data_quality_sections, gaugings_section
 from pumpedge_tools.reports.html_page import write_page
 from pumpedge_tools.reports.rating_plots import RatingPlots
-from pumpedge_tools.reports.rating_tables import rating_sections
+from pumpedge_tools.reports.rating_sections import rating_sections
 from pumpedge_tools.reports.verification_text import (
     band_sections,
     grade_section,

@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 from pumpedge.text.times import parse_zone
 from pumpedge_tools.reports.document import ReportTable, Section, as_text, band_text, signed
-from pumpedge_tools.reports.gauging_tables import data_quality_sections, gaugings_section
+from pumpedge_tools.reports.gauging_sections import data_quality_sections, gaugings_section
 from pumpedge_tools.workbench.rating_set import RatingSet, name_units
-from pumpedge_tools.workbench.results import BandErrors, Drift, Verification
+from pumpedge_tools.workbench.results import BandErrors, ErrorDrift, Verification
 from pumpedge_tools.workbench.verification import VerifyOutcome
 
 
@@ -106,7 +106,7 @@ def _ratings_section(ratings: RatingSet) -> Section:
     return Section("Ratings", sentences)
 
 
-def _drift_sentence(drift: Drift | None) -> str:
+def _drift_sentence(drift: ErrorDrift | None) -> str:
     if drift is None:
         return "Drift is not assessed: that takes five dated gaugings, over a year or more."
 

@@ -26,7 +26,7 @@ from pumpedge_tools.workbench.fitting.new_ratings import (
     middle_rating,
     stand_in_rating,
 )
-from pumpedge_tools.workbench.gaugings.reading import read_gaugings
+from pumpedge_tools.workbench.gaugings.reading import gather_gaugings
 from pumpedge_tools.workbench.gaugings.selection import select_gaugings
 from pumpedge_tools.workbench.listing import errors_by_file, list_gaugings
 from pumpedge_tools.workbench.option_checks import (
@@ -89,7 +89,7 @@ def calibrate(
     station_file = load(station, desk=True, rated=False)
     unrated = unrated_units(station_file.settings)
     settings = settings_for_reading(station_file.settings, given_design_speed)
-    candidates = read_gaugings(paths, settings, options, unit=unit, curve_paths=curve_paths)
+    candidates = gather_gaugings(paths, settings, options, unit=unit, curve_paths=curve_paths)
     present = starting_ratings(settings, candidates.gaugings, unrated)
     selection = select_gaugings(candidates, present, exclusions, skip_incomplete=skip_incomplete)
 

@@ -7,7 +7,7 @@ from statistics import fmean, median, stdev
 from scipy import stats
 
 from pumpedge_tools.files.gaugings import Gauging
-from pumpedge_tools.workbench.results import Accuracy, CountWithin, Drift, ErrorSummary, Grade
+from pumpedge_tools.workbench.results import Accuracy, CountWithin, ErrorDrift, ErrorSummary, Grade
 
 # A grade is earned when about 95 % of the gaugings are within its limit, in percent.
 GRADE_LIMITS: dict[Grade, int] = {"excellent": 5, "good": 10, "fair": 15}
@@ -79,7 +79,7 @@ def _grade(errors: Sequence[float]) -> Grade:
     return "poor"
 
 
-def drift(gaugings: Sequence[Gauging], errors: Sequence[float]) -> Drift | None:
+def drift(gaugings: Sequence[Gauging], errors: Sequence[float]) -> ErrorDrift | None:
     """Return the slope of error against time, or None if too few dated gaugings span a year."""
     years = []
     dated_errors = []

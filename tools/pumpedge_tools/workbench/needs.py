@@ -16,7 +16,7 @@ from pumpedge_tools.files.keywords import FileKeywords, options_from_keywords
 from pumpedge_tools.files.logs import Logs
 from pumpedge_tools.files.series.samples import Sample
 from pumpedge_tools.workbench.bands import Bands
-from pumpedge_tools.workbench.gaugings.reading import read_gaugings
+from pumpedge_tools.workbench.gaugings.reading import gather_gaugings
 from pumpedge_tools.workbench.gaugings.selection import select_gaugings
 from pumpedge_tools.workbench.option_checks import (
     Files,
@@ -96,7 +96,7 @@ def needs(
 
     settings = load(station, desk=True).settings
     ratings = RatingSet(settings)
-    candidates = read_gaugings(paths, settings, options, unit=unit)
+    candidates = gather_gaugings(paths, settings, options, unit=unit)
     selection = select_gaugings(candidates, ratings, exclusions, skip_incomplete=skip_incomplete)
 
     pumped = None

@@ -38,7 +38,7 @@ class RecalibrationAdvice(TypedDict):
     notes: list[str]
 
 
-class Drift(TypedDict):
+class ErrorDrift(TypedDict):
     """The trend of the error over time."""
 
     percent_per_year: float
@@ -88,7 +88,7 @@ class GaugingResults(TypedDict):
 
 
 class Verification(GaugingResults, ErrorSummary, RecalibrationAdvice):
-    drift: Drift | None
+    drift: ErrorDrift | None
     by_head: list[BandErrors]
     by_speed: list[BandErrors]
 

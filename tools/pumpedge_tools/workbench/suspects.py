@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from statistics import median
 
-from pumpedge.core.stages import elevation_scale
+from pumpedge.core.sensor import elevation_scale
 from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.workbench.rating_set import RatingSet, SisterUnits
 

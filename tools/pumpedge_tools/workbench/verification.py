@@ -19,7 +19,7 @@ from pumpedge_tools.workbench.error_statistics import (
     drift,
     summarise_errors,
 )
-from pumpedge_tools.workbench.gaugings.reading import read_gaugings
+from pumpedge_tools.workbench.gaugings.reading import gather_gaugings
 from pumpedge_tools.workbench.gaugings.selection import select_gaugings
 from pumpedge_tools.workbench.listing import errors_by_file, list_gaugings
 from pumpedge_tools.workbench.option_checks import (
@@ -75,7 +75,7 @@ def verify(
 
     station_file = load(station, desk=True)
     ratings = RatingSet.on(station_file.settings, day)
-    candidates = read_gaugings(paths, station_file.settings, options, unit=unit)
+    candidates = gather_gaugings(paths, station_file.settings, options, unit=unit)
     selection = select_gaugings(candidates, ratings, exclusions, skip_incomplete=skip_incomplete)
     gaugings = selection.gaugings
 

@@ -21,7 +21,7 @@ class GaugingSet(NamedTuple):
     first_file: Path  # A message about the whole set names this file.
 
 
-def read_gaugings(
+def gather_gaugings(
     paths: Sequence[Path],
     settings: Settings,
     options: FileOptions,
