@@ -34,15 +34,16 @@ _NO_SHARING = (
 
 
 class BrokerContact(NamedTuple):
-    """Times are by the wall clock."""
+    """How the collector stands with its broker. Times are by the wall clock."""
 
     since: float | None  # when the connection was made; None while there is none
     heard: float  # when anything last came from the broker
 
 
 class Collector(ReconnectingClient):
-    """`run` works in the caller's thread. Other threads may read `contact` and `trouble`.
+    """Collects from one broker into the archive at `location`.
 
+    `run` works in the caller's thread. Other threads may read `contact` and `trouble`.
     The collectors that give the same `share_name` have the records shared out among them.
     """
 

@@ -105,8 +105,8 @@ def _ranges_to_search(stream: UnsettledStream, progress: _Progress | None) -> li
 
 
 def _scan(table: StoredRecordTable, stream: str, seqs: SeqRange) -> _Scan:
-    length = seqs.last - seqs.first + 1
-    if length <= MAX_SEQS_SCANNED and table.count_rows(stream, seqs) == length:  # as is usual
+    # Usually all are there, and counting is quicker than listing.
+    if seqs.length <= MAX_SEQS_SCANNED and table.count_rows(stream, seqs) == seqs.length:
         return _Scan(gaps=[], unscanned=None)
 
     row_seqs = table.row_seqs(stream, seqs, MAX_SEQS_SCANNED)

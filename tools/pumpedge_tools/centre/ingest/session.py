@@ -45,7 +45,7 @@ class CollectedCounts:
 
 
 class CollectorSession:
-    """The writer, the pinger, the counts and the throttle outlast the connection."""
+    """One connection's work. The writer, the pinger, the counts and the throttle outlast it."""
 
     def __init__(
         self,
@@ -146,6 +146,6 @@ class CollectorSession:
     def _give_up(self, ranges: list[MissingRange]) -> None:
         mark_lost(self._database, ranges)
         for lost in ranges:
-            self._counts.lost += lost.last - lost.first + 1
+            self._counts.lost += lost.seqs.length
             words = "%s: records %d to %d of stream %s are lost"
             log.error(words, lost.station, lost.first, lost.last, lost.stream)

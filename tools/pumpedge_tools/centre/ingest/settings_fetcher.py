@@ -31,7 +31,10 @@ class _Fetch:
 
 
 class SettingsFetcher:
-    """`stored_configs` has the station and the `config` of each settings message already stored."""
+    """Decides whose settings to ask for, and when.
+
+    `stored_configs` has the station and the `config` of each settings message already stored.
+    """
 
     def __init__(self, stored_configs: Iterable[tuple[str, str]]) -> None:
         self._configs_seen = set(stored_configs)  # whether their settings came or were asked for

@@ -33,7 +33,7 @@ WILD_LAST_SEQS = 100_000
 
 
 class ArchiveWriter:
-    """`broker` names where the messages come from, since each broker retains its own."""
+    """Stores the messages from one broker, which is named since each broker retains its own."""
 
     def __init__(self, database: Database, broker: str = "") -> None:
         self.database = database

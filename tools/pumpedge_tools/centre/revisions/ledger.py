@@ -20,7 +20,7 @@ RECORDS_PER_TRANSACTION = 2000  # A running collector must not be held up for lo
 
 
 class Revision(NamedTuple):
-    """Times are in seconds since 1970."""
+    """One revision of a station. Times are in seconds since 1970."""
 
     number: int
     made: float

@@ -11,7 +11,7 @@ from pumpedge_tools.centre.store.stored_record import StoredRecord
 
 
 class Present(NamedTuple):
-    """Each part is None until something of its kind has been heard."""
+    """What describes a station now. Each part is None until one of its kind has been heard."""
 
     status: GatewayStatus | None
     record: StoredRecord | None

@@ -31,6 +31,10 @@ class SeqRange(NamedTuple):
     first: int
     last: int
 
+    @property
+    def length(self) -> int:
+        return self.last - self.first + 1
+
 
 class _Pack(NamedTuple):
     stream: str
@@ -217,7 +221,7 @@ class StoredRecordTable:
         present = self.count_rows(stream, seqs)
         for packed in self.pack_ranges(stream, seqs):
             present += min(packed.last, seqs.last) - max(packed.first, seqs.first) + 1
-        return seqs.last - seqs.first + 1 - present
+        return seqs.length - present
 
     def _rows(self, condition: str, *values: object) -> list[StoredRecord]:
         sql = f"SELECT {STORED_RECORD_COLUMNS} FROM records WHERE station = ? AND {condition}"

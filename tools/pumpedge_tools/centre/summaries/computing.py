@@ -41,7 +41,10 @@ def consecutive_runs(hours: list[int]) -> list[range]:
 
 
 class HourComputer:
-    """It caches what it reads, so make a new one for each request or transaction."""
+    """Computes one station's hours, and finds which others a change to some of them touches.
+
+    What is read is cached, so make a new one for each request or transaction.
+    """
 
     def __init__(self, table: StoredRecordTable, revisions: RevisionReader) -> None:
         self._table = table
@@ -77,7 +80,10 @@ class HourComputer:
             yield from self.compute(first * HOUR, stop * HOUR)
 
     def reach(self, hours: range) -> range:
-        """Widen a run of hours to all that the intervals of their records reach into."""
+        """Widen a run of hours to all that the intervals of their records reach into.
+
+        A run may be years long, so only its first and last hours are looked at.
+        """
         from_first = self._reach_of_hour(hours[0])
         if len(hours) == 1:
             return from_first
@@ -118,7 +124,7 @@ class HourComputer:
 
         nearest = [self._table.last_before(start), self._table.first_from(end)]
         extents = _extents(inside + [stored for stored in nearest if stored is not None])
-        longest_first = sorted(extents, key=lambda name: extents[name].first - extents[name].last)
+        longest_first = sorted(extents, key=lambda stream: extents[stream].length, reverse=True)
 
         neighbours = []
         for stream in longest_first[:MAX_STREAMS]:

@@ -21,7 +21,7 @@ from pumpedge_tools.centre.summaries.tables import read_hours, replace_day, repl
 log = logging.getLogger(__name__)
 
 TRANSACTION_SECONDS = 0.2  # Others may be waiting to write.
-ROUND_SECONDS = 10  # for which a command refreshes before it looks up
+ROUND_SECONDS = 10  # A command refreshes in rounds of this long, and may log between them.
 
 # Each record makes its hour stale again. So a station that is up to date rests for a multiple of
 # the time that its refresh took, within bounds.

@@ -15,7 +15,10 @@ from pumpedge_tools.centre.summaries.tables import read_days, read_hours
 
 
 class StationSummaries:
-    """It caches what it reads, so make a new one for each request or transaction."""
+    """Answers for any period of one station.
+
+    What is read is cached, so make a new one for each request or transaction.
+    """
 
     def __init__(self, table: StoredRecordTable, revisions: RevisionReader) -> None:
         self._database = table.database
