@@ -65,7 +65,7 @@ def names(mask: int) -> list[str]:
 def mask_of(flag_names: list[str]) -> int:
     """Return the mask of the named flags. A name that the core does not know is passed over."""
     mask = 0
-    for bit, name in enumerate(NAMES):
-        if name in flag_names:
-            mask |= 1 << bit
+    for name in flag_names:
+        if name in NAMES:
+            mask |= 1 << NAMES.index(name)
     return mask

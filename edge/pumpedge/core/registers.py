@@ -98,6 +98,3 @@ def decode(source: Registers, data: bytes, power: int = 0) -> float | None:
     if power:
         value *= 10.0**power
     return value * source["scale"] + source["offset"]
-
-
-TYPES = {name: (t.layout, t.count) for name, t in REGISTER_TYPES.items()}  # TRANSITIONAL

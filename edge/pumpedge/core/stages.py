@@ -12,7 +12,6 @@ from .hints import Readings, StageTable
 from .inputs import Input, InputKind, find_input
 from .sensor import Sensor
 from .sensor import elevation_scale as elevation_scale  # TRANSITIONAL
-from .sensor import plausible as plausible  # TRANSITIONAL
 
 
 class Stage:

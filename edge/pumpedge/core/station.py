@@ -15,7 +15,7 @@ from .breakpoints import Breakpoints
 from .flags import ESTIMATED, MISSING, QUALITY, SLOW_POLL
 from .head import StaticHead
 from .heap import FrequentCollection
-from .hints import TYPE_CHECKING, Measurement, Readings, Settings, Source, Uom
+from .hints import TYPE_CHECKING, Measurement, Readings, Settings, Uom
 from .inputs import METER, Input, list_inputs
 from .totals import CARRY_EVERY, StationTotals
 from .unit_records import restore_units, write_uncertainty, write_units
@@ -30,10 +30,6 @@ if TYPE_CHECKING:
 # By default, a step is a gap if it is longer than this many polling periods and seconds together.
 GAP_POLLS = 3
 GAP_SECONDS = 10
-
-
-def sources(settings: Settings) -> list[tuple[str, Source | None]]:  # TRANSITIONAL
-    return [(one.name, one.source) for one in list_inputs(settings)]
 
 
 class Station:

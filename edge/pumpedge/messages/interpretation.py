@@ -1,19 +1,17 @@
 """What a record means. Every reader asks here, so that they all agree."""
 
-from typing import TYPE_CHECKING
-
+from pumpedge.core import flags
+from pumpedge.messages.records import Measurement, UnitRecord
 from pumpedge.station.settings import StageName
-
-if TYPE_CHECKING:  # TRANSITIONAL: a plain import, once records.py hands on no function
-    from pumpedge.messages.records import Measurement, UnitRecord
 
 # The flags that report on the plant, and not on how well it was measured.
 ALARMS = ("excess_head", "slug_release", "meter_disagrees")
 
+_STAGE_FLAGS = {"headwater": flags.HEADWATER, "tailwater": flags.TAILWATER}
 _DELIVERY_SECONDS = 10  # allowed for a record to reach its reader
 
 
-def is_pumping(unit: "UnitRecord") -> bool | None:
+def is_pumping(unit: UnitRecord) -> bool | None:
     """Return whether a unit is above its no-flow speed, or None if its speed is unknown."""
     if unit["discharge"] is not None:
         return unit["discharge"] != 0 or "shut_off" in unit.get("flags", ())
@@ -24,7 +22,7 @@ def is_pumping(unit: "UnitRecord") -> bool | None:
     return True
 
 
-def stage_quality(record: "Measurement", *stages: StageName) -> str:
+def stage_quality(record: Measurement, *stages: StageName) -> str:
     """Return the worst quality among these stages. A record's `quality` is its discharge's."""
     if any(record[stage] is None for stage in stages):
         return "missing"
@@ -35,13 +33,14 @@ def stage_quality(record: "Measurement", *stages: StageName) -> str:
     return "good"
 
 
-def _is_estimated(record: "Measurement", stage: StageName) -> bool:
-    flags = record["flags"]
-    if f"{stage}_held" in flags or f"{stage}_disagree" in flags:
+def _is_estimated(record: Measurement, stage: StageName) -> bool:
+    raised = flags.mask_of(record["flags"])
+    stage_flags = _STAGE_FLAGS[stage]
+    if raised & (stage_flags.held | stage_flags.disagree):
         return True
-    if f"{stage}_stuck" not in flags:
+    if not raised & stage_flags.stuck:
         return False
-    if f"{stage}_backup" not in flags:
+    if not raised & stage_flags.backup:
         return True
     # The flags do not say which sensor is stuck. If it is the backup, the record is estimated.
     return record["quality"] == "estimated"

@@ -2,8 +2,6 @@
 
 from typing import NotRequired, TypedDict
 
-from pumpedge.messages.interpretation import stage_quality as stage_quality  # TRANSITIONAL
-
 
 class Uom(TypedDict):
     """The units of measure of a record's values."""
@@ -82,6 +80,3 @@ class Record(Measurement):
     stream: str
     seq: int
     time: str
-
-
-Part = DischargeFigures  # TRANSITIONAL

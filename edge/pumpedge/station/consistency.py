@@ -10,7 +10,6 @@ from pumpedge.station.fingerprint import fingerprint
 from pumpedge.station.force_main import complete_force_main
 from pumpedge.station.no_value_codes import add_usual_codes
 from pumpedge.station.ratings import check_all_units_rated, complete_ratings
-from pumpedge.station.ratings import seconds_at as seconds_at  # TRANSITIONAL
 from pumpedge.station.schema import BadSetting, table
 from pumpedge.station.sensors import (
     check_constant_stages,

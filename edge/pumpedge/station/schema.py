@@ -6,7 +6,7 @@ that return a `Check` make one from its limits. The others are checks themselves
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from pumpedge.station.settings import Document
@@ -31,8 +31,6 @@ class Key(NamedTuple):
 
 
 Keys = dict[str, Key]
-
-REQUIRED = object()  # TRANSITIONAL
 
 
 class BadSetting(ValueError):
@@ -78,14 +76,10 @@ def _check_at(step: str | int, check: Check, value: Any) -> Any:
         raise BadSetting(str(error), step) from None
 
 
-def table(given_keys: Mapping[str, Key | tuple[Check, Any]]) -> Check:  # TRANSITIONAL: `keys: Keys`
+def table(keys: Keys) -> Check:
     """Accept a table with these keys and no others, and fill in the defaults."""
 
     def check(value: Any) -> Document:
-        keys = {  # TRANSITIONAL
-            name: key if isinstance(key, Key) else Key(key[0], key[1], key[1] is REQUIRED)
-            for name, key in given_keys.items()
-        }
         if not isinstance(value, dict):
             raise ValueError("must be a table")
         for name in value:
