@@ -11,7 +11,6 @@ from .flags import StageFlags
 from .hints import Readings, StageTable
 from .inputs import Input, InputKind, find_input
 from .sensor import Sensor
-from .sensor import elevation_scale as elevation_scale  # TRANSITIONAL
 
 
 class Stage:
