@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 MAX_CORRECTIONS = 10_000
 
+_LIKELY_YEARS = range(1801, 9000)
+
 
 class Drift(NamedTuple):
     """What is added to a reading at each end of a period. It changes evenly between them."""
@@ -78,7 +80,7 @@ def load_corrections(path: Path | None, settings: Settings) -> list[Correction]:
 
 
 def _date_or_time(value: Any) -> date:
-    if not isinstance(value, date) or not 1800 < value.year < 9000:
+    if not isinstance(value, date) or value.year not in _LIKELY_YEARS:
         raise ValueError("must be a date or a time, without quotes, such as 2026-03-01T00:00:00Z")
     return value
 

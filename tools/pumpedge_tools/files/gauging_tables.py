@@ -45,8 +45,8 @@ class _GaugingReader:
         self._settings = table.finder.settings
         self._zone = table.finder.options.zone_for(self._settings)
 
-        speed_roles = table.finder.roles.values()
-        self._speed_roles = {role.unit: role for role in speed_roles if role.is_speed and role.unit}
+        roles = table.finder.roles.values()
+        self._speed_roles = {role.unit: role for role in roles if role.is_speed and role.unit}
         self._speed_columns = {  # their names, by the unit's id
             unit: role.name
             for unit, role in self._speed_roles.items()

@@ -72,6 +72,8 @@ def find_code_columns(
 
 
 class _Search:
+    """The search of one table. `find_code_columns` describes its arguments."""
+
     def __init__(
         self,
         table: Table,
@@ -121,12 +123,12 @@ class _Search:
                 continue
             if position == chosen:
                 subjects[position] = ""
-            elif position in units_positions:  # A unit's id may look like a word for codes.
-                continue
-            elif (subject := _subject_of(heading)) is not None:
-                subjects[position] = subject
-            else:
-                without_code_heading.append(position)
+            elif position not in units_positions:  # A unit's id may look like a word for codes.
+                subject = _subject_of(heading)
+                if subject is None:
+                    without_code_heading.append(position)
+                else:
+                    subjects[position] = subject
 
         if "" not in subjects.values():  # Only then is a column taken for codes by its cells alone.
             for position in without_code_heading:
@@ -139,8 +141,8 @@ class _Search:
         if not subject and position < min(self._value_positions, default=0):
             return list(self._value_positions)  # It stands before them all.
 
-        without_subject = list(self._subjects.values()).count("")
-        described = described_positions(subject, position, self._value_columns, without_subject)
+        general_count = list(self._subjects.values()).count("")
+        described = described_positions(subject, position, self._value_columns, general_count)
         if described or not subject:
             return described
 

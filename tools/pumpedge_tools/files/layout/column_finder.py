@@ -102,7 +102,9 @@ class ColumnFinder:
 
         free = _without_taken(texts, found)
         for name in self.given:
-            if name not in found and (columns := self._like_given(name, free, by_number)):
+            if name in found:
+                continue
+            if columns := self._like_given(name, free, by_number):
                 found[name] = columns
 
         free = _without_taken(texts, found)
@@ -120,10 +122,14 @@ class ColumnFinder:
 
     def heading_for(self, role: Role, text: str) -> Heading:
         """Read a heading of this role's, without taking a unit's id for anything else."""
-        for known in (self._role_named_by(text), role):
-            if known and known.unit and (heading := parse_known_heading(text, known.usual_keys)):
-                return heading
-        return parse_heading(text)
+        owner = self._role_named_by(text) or role
+        if owner.unit is None:
+            return parse_heading(text)
+        return parse_known_heading(text, owner.usual_keys) or parse_heading(text)
+
+    def is_unit_id(self, cell: str) -> bool:
+        """Return whether a cell is the id of one of the station's units, in any letter case."""
+        return any(unit["id"].lower() == cell.lower() for unit in self.settings["unit"])
 
     def is_spelt_for_lookalike(self, role: Role, text: str) -> bool:
         """Return whether a text is exactly the heading of a unit whose id resembles this one's."""

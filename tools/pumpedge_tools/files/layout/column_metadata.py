@@ -82,7 +82,8 @@ def _as_line(cells: list[str]) -> str:
 
 def _usgs_uom(parameter: str, lines: list[str]) -> str | None:
     for line in lines:
-        if parameter in line and (uom := _trailing_uom(line.replace("\t", ","))):
+        uom = _trailing_uom(line.replace("\t", ","))
+        if uom and parameter in line:
             return uom
     return _USGS_UOMS.get(parameter)
 
@@ -100,10 +101,14 @@ def _uom_stated_for(column: Column, lines: list[str], columns: list[Column]) -> 
     previous_line = ""
     for line in lines:
         match = _UOM_LINE.match(line)
-        if match and (uom := declared_uom(match["uom"])):
-            if key in (simplify(match["subject"]), simplify(previous_line)):
-                return uom
-        elif _starts_with_name(line, column, columns) and (uom := _trailing_uom(line)):
+        uom = declared_uom(match["uom"]) if match else None
+        if match and uom:
+            names_column = key in (simplify(match["subject"]), simplify(previous_line))
+        else:
+            uom = _trailing_uom(line)
+            names_column = _starts_with_name(line, column, columns)
+
+        if uom and names_column:
             return uom
         previous_line = line
     return None

@@ -78,6 +78,8 @@ def find_dbhydro_export(sheets: list[Sheet], finder: ColumnFinder) -> "DbhydroEx
 
 
 class DbhydroExport:
+    """An export whose list of series has its headings at `sheet.top[heading_row]`."""
+
     def __init__(self, sheet: Sheet, heading_row: int, finder: ColumnFinder) -> None:
         self.name = sheet.name
         self._sheet = sheet

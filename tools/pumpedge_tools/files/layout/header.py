@@ -187,8 +187,7 @@ class TableHeader:
         if datums_in(cell) and any(simplify(cell) in role.usual_keys for role in roles):
             return True  # It is a tag such as `speed_OD`.
 
-        ids = {unit["id"].lower() for unit in self._finder.settings["unit"]}
-        if cell.lower() not in ids:
+        if not self._finder.is_unit_id(cell):
             return False
         if not (uom_in(cell) or datums_in(cell)):
             return True

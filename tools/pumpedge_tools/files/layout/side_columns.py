@@ -41,18 +41,18 @@ def names_uom(heading: str) -> bool:
 
 
 def described_positions(
-    subject: str, position: int, value_columns: list[Column], without_subject: int
+    subject: str, position: int, value_columns: list[Column], general_count: int
 ) -> list[int]:
     """Return the positions of the columns of values that a side column describes.
 
-    `without_subject` is how many side columns of its kind have no subject.
+    `general_count` is how many side columns of its kind are general, and have no subject.
     """
     subject = subject.strip()
     if subject:
         value_columns = [column for column in value_columns if subject in _names_of(column)]
 
     positions = list(dict.fromkeys(column.position for column in value_columns))
-    if subject or without_subject <= 1 or len(positions) <= 1:
+    if subject or general_count <= 1 or len(positions) <= 1:
         return positions
 
     # One other side column may stand between it and its own.
@@ -112,8 +112,8 @@ def uom_columns(
             described = named.positions
         else:
             # A column of datums, or of units that are not known, is for all columns of values.
-            without_subject = len(general) if position in general else 0
-            described = described_positions(subject, position, value_columns, without_subject)
+            general_count = len(general) if position in general else 0
+            described = described_positions(subject, position, value_columns, general_count)
 
         for column in value_columns:
             if column.position in described:

@@ -79,6 +79,8 @@ def _stacked_table_at(
 
 
 class StackedTable:
+    """A table whose rows each have a time, a value, and the tags that name the value's series."""
+
     def __init__(
         self,
         sheet: Sheet,

@@ -69,8 +69,7 @@ class TextRows:
         # In a listing, a row may start with the id of a unit that is called `max`.
         unit_column = self._header.columns.get("unit")
         unit_cell = cell_at(cells, unit_column.position).strip().lower() if unit_column else ""
-        ids = {unit["id"].lower() for unit in self._finder.settings["unit"]}
-        return not (unit_cell == content[0] and unit_cell in ids)
+        return not (unit_cell == content[0] and self._finder.is_unit_id(unit_cell))
 
     def _has_same_headings(self, cells: list[str]) -> bool:
         """Return whether a row has the table's headings, though it may spell them otherwise."""

@@ -6,4 +6,6 @@ opens the files of a log, and says which of those each is.
 
 The series then pass through `ordering`, `merging`, `alignment`, `interval_means` and `progress`.
 Each step takes an iterator and returns one, so a log of any length fits in memory.
+
+`partial_rows` is for rating from a log: it says whether one row caught a start or a stop.
 """

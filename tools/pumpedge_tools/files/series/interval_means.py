@@ -30,9 +30,9 @@ _ROWS_JUDGED = 2000
 _FEWEST_PARTIAL_EDGES = 5
 _LEAST_PARTIAL_FRACTION = 0.6  # of all edges
 _LOW_SHARE = 0.5  # A drive may really begin a run at any share of its speed above this.
-_ONE_LOW_IN = 5  # partial edges, at the least
+_LEAST_LOW_FRACTION = 0.2  # of the partial edges
 _LEAST_SPREAD = 0.12  # the standard deviation of the partial edges' shares
-_STEADY_ONE_PART_IN = 10  # Two speeds are steady if they differ by less.
+_STEADY_SHARE = 0.1  # Two speeds are steady if they differ by less than this share.
 
 _MOST_SAMPLES_IN_AN_INTERVAL = 1000
 
@@ -145,7 +145,7 @@ def _look_like_means(samples: list[Sample], positions: list[int]) -> bool:
 
     if partial_count < max(_FEWEST_PARTIAL_EDGES, _LEAST_PARTIAL_FRACTION * edge_count):
         return False
-    if low_count < partial_count / _ONE_LOW_IN:
+    if low_count / partial_count < _LEAST_LOW_FRACTION:
         return False
     return spread_sum / partial_count > _LEAST_SPREAD
 
@@ -167,10 +167,11 @@ def _shares_at_edges(rows: list[Sample], position: int) -> Iterator[float]:
 
 
 def _is_steady(side: list[float]) -> bool:
+    """Return whether a unit runs at about one speed in both rows on one side."""
     if len(side) < 2:
         return False
     nearer, further = side
-    return abs(further - nearer) < nearer / _STEADY_ONE_PART_IN
+    return nearer > 0 and abs(further - nearer) / nearer < _STEADY_SHARE
 
 
 def _with_run_shares(

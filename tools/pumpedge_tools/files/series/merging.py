@@ -91,7 +91,8 @@ class _Turns:
 
         previous = self._numbers[-1] if self._numbers else number
         self._numbers.append(number)
-        if previous != number and list(self._numbers) == [number, previous] * 2 + [number]:
+        by_turns = [number, previous, number, previous, number]
+        if previous != number and list(self._numbers) == by_turns:
             raise UserError(
                 f"{self._all_series[number].name} and {self._all_series[previous].name} both give "
                 f"{self._stage} over the same time; choose with --column {self._stage}=FILE:HEADING"

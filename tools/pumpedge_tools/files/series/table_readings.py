@@ -77,9 +77,9 @@ class TableReadings:
         """Yield a sample for each row. Each call starts afresh."""
         special_numbers = {BLANK}.union(*self._no_readings)
         conversions = [
-            (index, conversion.scale, conversion.shift)
-            for index, (_, conversion, _) in enumerate(self._inputs)
-            if conversion != UNCHANGED
+            (index, input_column.conversion)
+            for index, input_column in enumerate(self._inputs)
+            if input_column.conversion != UNCHANGED
         ]
         has_every_input = len(self._inputs) == len(self._template)
         counts = _CodeCounts()
@@ -90,7 +90,7 @@ class TableReadings:
             if not special_numbers.isdisjoint(numbers):
                 self._drop_no_readings(numbers)
                 flags |= self._settle_blanks(numbers)
-            for index, scale, shift in conversions:
+            for index, (scale, shift) in conversions:
                 numbers[index] = numbers[index] * scale + shift
 
             assert row.time is not None
