@@ -38,7 +38,10 @@ SECRET = "correct-horse-battery"
 PUBLISHED_STATIONS = ["S5A", "G310", "S140", "S331", "S6", "S7", "S8"]
 
 # ERA 425, the first gauging: one unit at 700 rpm gives 828.9 cfs between these stages.
-HW, TW, RPM, Q = 9.57, 15.17, 700, 828.9
+HW = 9.57
+TW = 15.17
+RPM = 700
+Q = 828.9
 # Bitter Point in minute 2 of its air test, when the thesis finds a bore of 20.19 in.
 AIR_TRAPPED = {"headwater": 228.7, "tailwater": 17.18, "meter": 7.58} | {
     f"speed_{i}": 74.9 * (i == 2) for i in range(1, 6)

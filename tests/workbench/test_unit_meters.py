@@ -95,9 +95,11 @@ def test_another_rating_stands_in_for_a_unit_that_never_ran(command, station, ea
     assert "stands in" in command("calibrate", station, earlier_log)
 
 
-def test_discharge_under_a_stand_in_is_estimated(command, write, rated_station):
-    log = write(f"{HEADINGS}\n2025-01-01 00:00,3,0,0,0,0,50,3600")
+@pytest.mark.parametrize("headwater", [3, 30], ids=["some head", "no head"])
+def test_discharge_under_a_stand_in_is_estimated(command, write, rated_station, headwater):
+    log = write(f"{HEADINGS}\n2025-01-01 00:00,{headwater},0,0,0,0,49,3600")
     (row,) = csv_rows(command("flow", rated_station, log))
+    assert float(row["discharge"]) > 0
     assert row["quality"] == "estimated"
 
 

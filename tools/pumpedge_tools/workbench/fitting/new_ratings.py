@@ -14,8 +14,6 @@ from pumpedge_tools.workbench.suspects import SUSPECT_SPEED_RATIO
 
 _LEAST_UNCERTAINTY_PERCENT = 0.1
 _MOST_UNCERTAINTY_PERCENT = 1000  # A station file takes no more.
-# A pump works against some head, which is outside this range. So its discharge is `estimated`.
-_UNGAUGED_HEAD_RANGE = (0, 0)
 
 
 def fitted_rating(fit: JointFit, sisters: SisterUnits) -> NewRating:
@@ -62,8 +60,12 @@ def middle_rating(ratings: list[NewRating]) -> NewRating:
 
 
 def stand_in_rating(original: NewRating, sisters: SisterUnits) -> NewRating:
-    """Return a copy of another rating for units that could not be fitted. It claims no accuracy."""
-    stand_in = original | {"units": list(sisters), "head_range": list(_UNGAUGED_HEAD_RANGE)}
+    """Return a copy of another rating for units that could not be fitted. It claims no accuracy.
+
+    Their gauged ranges are those of a pump at rest, which is all that has been seen of them. A
+    unit that pumps is outside those, at any head, so its discharge is `estimated`.
+    """
+    stand_in = original | {"units": list(sisters), "head_range": [0, 0], "speed_range": [0, 0]}
     stand_in.pop("uncertainty_percent", None)
     return stand_in
 
