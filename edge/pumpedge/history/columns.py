@@ -5,7 +5,6 @@ id, as in `speed_2`. No two columns of a table have the same heading, whatever t
 """
 
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
 
 from pumpedge.core import inputs
 from pumpedge.core.force_main import FIGURES
@@ -16,13 +15,6 @@ OPTIONAL_UNIT_KEYS = (
     inputs.METER.record_key,
     # Add a new one at the end, so that the other columns keep their places.
 )
-
-
-class _Value(NamedTuple):  # TRANSITIONAL
-    key: str
-
-
-OPTIONAL_UNIT_VALUES = [_Value(key) for key in OPTIONAL_UNIT_KEYS]  # TRANSITIONAL
 
 # Every table of records starts with these.
 FIRST_COLUMNS = (
