@@ -11,10 +11,7 @@ from pumpedge.core.force_main import FIGURES
 
 # The keys that a unit's record has only if the unit has an input of some kind. A row here gives a
 # value its columns in `export` and in the page's CSV. `flow` takes its own from the core.
-OPTIONAL_UNIT_KEYS = (
-    inputs.METER.record_key,
-    # Add a new one at the end, so that the other columns keep their places.
-)
+OPTIONAL_UNIT_KEYS = (inputs.METER.record_key,)
 
 # Every table of records starts with these.
 FIRST_COLUMNS = (

@@ -45,7 +45,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=UOM",
-        help="a column's true unit; NAME may also be stage or speed",
+        help="a column's true unit; NAME may also be a kind of input, such as stage or speed",
     )
     group.add_argument(
         "--datum-shift",

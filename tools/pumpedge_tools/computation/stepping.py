@@ -126,9 +126,22 @@ class Computation:
         return volumes
 
     def _count_any_conflict(self, earlier: Sample, later: Sample) -> None:
-        """Count two samples of one time if they differ, and neither lacks a value."""
-        if later.values == earlier.values or isnan(sum(later.values) + sum(earlier.values)):
+        """Count two samples of one time if they differ in a value that both have.
+
+        One that lacks an input that discharge needs is reported as missing instead.
+        """
+        differ = False
+        for station_input in self.station.input_list:
+            earlier_value = earlier.values[station_input.position]
+            later_value = later.values[station_input.position]
+            if isnan(earlier_value) or isnan(later_value):
+                if station_input.is_essential:
+                    return
+            elif earlier_value != later_value:
+                differ = True
+        if not differ:
             return
+
         if self._conflict_count == 0:
             self._first_conflict_time = later.time
         self._conflict_count += 1

@@ -26,8 +26,9 @@ class Quantity:
     # The same for an input that belongs to a unit, with `{unit}` for the unit's id.
     unit_headings: tuple[str, ...] = ()
 
-    # The units of measure that a column may be in, each with its size in any one of them. A
-    # column is converted to its input's `uom`, or else to the station's, or else to the first.
+    # The units of measure that a column may be in, with their sizes, such as {"m": 1, "cm": 0.01}.
+    # A column should be in its input's `uom`, or else the station's, or else the first of these.
+    # One in another is refused until the user confirms that with `--uom`, and is then converted.
     uom_sizes: Mapping[str, float]
     # Units of measure that have no fixed size. `layout.conversions` has the rule for these.
     unsized_uoms: tuple[str, ...] = ()

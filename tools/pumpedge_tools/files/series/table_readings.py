@@ -1,7 +1,7 @@
 """One table's rows as samples, with their quality codes applied and their units converted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from math import isfinite
@@ -70,7 +70,7 @@ class TableReadings:
         self._speed_indexes = [index for index, role in enumerate(roles) if role.is_speed]
 
         first_rows = list(islice(table.rows(self._columns, need_times=True), TRIAL_ROWS))
-        self._blank_means = self._meaning_of_blank(first_rows)
+        self._blank_meanings = self._meanings_of_blanks(first_rows)
         self._codes = self._find_codes(first_rows)
 
     def samples(self) -> Iterator[Sample]:
@@ -110,12 +110,23 @@ class TableReadings:
             codes = {code for code in codes if low <= code <= high}
         return codes | self._table.header.no_readings
 
-    def _meaning_of_blank(self, first_rows: list[TableRow]) -> float:
-        """Return what an empty cell stands for. Where most rows have one, no reading was due."""
+    def _meanings_of_blanks(self, first_rows: list[TableRow]) -> list[float]:
+        """Return what an empty cell stands for, in each column.
+
+        The stages and speeds are judged by themselves. Otherwise a meter that is logged seldom
+        would excuse their gaps, and what was filled in would pass for good.
+        """
         if self._is_from_export:
-            return NAN
-        rows_with_blanks = [row for row in first_rows if BLANK in row.numbers]
-        return ABSENT if len(rows_with_blanks) > len(first_rows) / 2 else BLANK
+            return [NAN] * len(self._columns)
+
+        indexes = range(len(self._columns))
+        essential_indexes = self._stage_indexes + self._speed_indexes
+        essential_meaning = _meaning_of_blank(first_rows, essential_indexes)
+        optional_meaning = _meaning_of_blank(first_rows, indexes)
+        return [
+            essential_meaning if index in essential_indexes else optional_meaning
+            for index in indexes
+        ]
 
     def _find_codes(self, first_rows: list[TableRow]) -> list[_Codes]:
         value_columns = [] if self._is_from_export else self._table.header.value_columns
@@ -160,7 +171,7 @@ class TableReadings:
 
         for index, number in enumerate(numbers):
             if number == BLANK:
-                numbers[index] = self._blank_means
+                numbers[index] = self._blank_meanings[index]
         return 0
 
     def _lacks_only_a_few_speeds(self, numbers: list[float]) -> bool:
@@ -194,6 +205,15 @@ class TableReadings:
                 f"values `estimated`: {', '.join(codes)}; say what each means, as with "
                 f"--quality '{codes[0]}=good'"
             )
+
+
+def _meaning_of_blank(rows: list[TableRow], indexes: Sequence[int]) -> float:
+    """Where most rows have an empty cell among these numbers, no reading was due in one."""
+    rows_with_blanks = 0
+    for row in rows:
+        if any(row.numbers[index] == BLANK for index in indexes):
+            rows_with_blanks += 1
+    return ABSENT if rows_with_blanks > len(rows) / 2 else BLANK
 
 
 def _commonest(counts: Counter[str]) -> list[str]:
