@@ -74,9 +74,10 @@ def test_the_master_reads_an_independent_server(framing, cleanup):
         await server.serve_forever(background=True)
         return server
 
-    server = loop.run_until_complete(start())
+    # The loop runs only in a thread of its own, since Playwright may have one in this thread.
     threading.Thread(target=loop.run_forever, daemon=True).start()
     cleanup(loop.call_soon_threadsafe, loop.stop)
+    server = asyncio.run_coroutine_threadsafe(start(), loop).result()
     cleanup(lambda: asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result())
     wait_for(lambda: is_listening(port))
     content = document(
