@@ -14,7 +14,9 @@ from pumpedge.history.tally import VOLUME_ROUNDING_M3
 from pumpedge.messages.records import Record
 
 ROUNDING_RATIO = 2e-4  # A smaller change in discharge is the rounding of a record's readings.
-STEP_RATIO = 0.01  # Ends whose changes differ by more have a change beginning or ending between.
+# If an interval's two ends were changed by ratios that differ by more than this, a correction or a
+# rating starts or ends between them.
+STEP_RATIO = 0.01
 
 
 @dataclass
@@ -132,7 +134,8 @@ def _with_units_revised(
 ) -> Amounts:
     """A copy of the recorded amounts, with each unit's revised.
 
-    `run_seconds` go to a unit that pumps, where its recorded run time is absent or does not hold.
+    A pumping unit is given `run_seconds` if its records have no run time, or if recomputing has
+    changed whether it had flow.
     """
     revised = Amounts()
     revised.add(recorded)

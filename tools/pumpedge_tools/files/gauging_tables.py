@@ -21,6 +21,7 @@ from pumpedge_tools.files.cells.numbers import BLANK
 from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.files.layout.column_finder import ids_look_alike
 from pumpedge_tools.files.layout.conversions import Conversion
+from pumpedge_tools.files.layout.roles import Role
 from pumpedge_tools.files.layout.table import Table, TableRow
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ class _GaugingReader:
         self._speed_columns = {  # their names, by the unit's id
             unit: role.name
             for unit, role in self._speed_roles.items()
-            if role.name in table.columns
+            if self._has_column_of_speeds(role)
         }
 
         head_names = self._head_names()
@@ -77,6 +78,18 @@ class _GaugingReader:
         if not gaugings:
             raise self._heading_error("there are no gaugings below the headings")
         return list(gaugings.values())
+
+    def _has_column_of_speeds(self, role: Role) -> bool:
+        """Return whether the table has a column of one unit's speeds.
+
+        In a listing of units and speeds, a plain word such as `Nr` is not `N R`, unit R's speed.
+        """
+        columns = self._table.columns
+        if role.name not in columns:
+            return False
+        is_plain_word = columns[role.name].heading.text.isalpha()
+        is_guessed = is_plain_word and role.name not in self._table.finder.given
+        return not (is_guessed and "unit" in columns and "speed" in columns)
 
     def _heading_error(self, cause: str) -> UserError:
         return self._table.error(self._table.header.line, cause)
@@ -197,7 +210,8 @@ class _GaugingReader:
 
     def _converted(self, name: str, number: float, conversion: Conversion) -> float:
         is_negative_speed = number < 0 and self._table.columns[name].role.is_speed
-        if number in _NO_VALUE_CODES or is_negative_speed:
+        is_code = number in _NO_VALUE_CODES or number in self._table.header.no_readings
+        if is_code or is_negative_speed:
             return NAN
         return number * conversion.scale + conversion.shift
 
@@ -262,7 +276,11 @@ class _GaugingReader:
             return None
 
         percent = given
-        if self._table.columns["uncertainty"].heading.uom in FLOW:
+        given_uom = self._table.columns["uncertainty"].heading.uom
+        if given_uom in FLOW:
+            # Under the discharge's own label, it is converted as the discharge is.
+            if given_uom != self._table.columns["discharge"].heading.uom:
+                flow_scale = FLOW[given_uom] / FLOW[self._settings["station"]["flow_uom"]]
             discharge = values["discharge"]
             percent = 100 * given * flow_scale / discharge if discharge else NAN
         if not _LEAST_UNCERTAINTY_PERCENT <= percent <= _MOST_UNCERTAINTY_PERCENT:

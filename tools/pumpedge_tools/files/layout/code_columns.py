@@ -96,7 +96,7 @@ class _Search:
             heading = self._headings[position]
             named = unit_subject(heading, self._value_columns, _ANY_KIND_WORD) if subject else None
             described[position] = named.positions if named else self._described_by(position)
-            kind_words[position] = named.kind_word if named else simplify(heading)
+            kind_words[position] = named.kind_word if named else heading
         self._warn_of_strays(described)
 
         in_use = [position for position in described if described[position]]
@@ -114,7 +114,7 @@ class _Search:
         """Return the subject of each column of codes by its position. It may be empty."""
         is_chosen = "quality" in self._table.finder.given and "quality" in self._table.columns
         chosen = self._table.columns["quality"].position if is_chosen else None
-        units_positions = self._table.header.units_positions
+        pump_positions = self._table.header.pump_positions
 
         subjects = {}
         without_code_heading = []
@@ -123,7 +123,7 @@ class _Search:
                 continue
             if position == chosen:
                 subjects[position] = ""
-            elif position not in units_positions:  # A unit's id may look like a word for codes.
+            elif position not in pump_positions:  # A unit's id may look like a word for codes.
                 subject = _subject_of(heading)
                 if subject is None:
                     without_code_heading.append(position)
@@ -185,19 +185,32 @@ class _Search:
                 )
 
 
+def _match_question(heading: str) -> re.Match[str] | None:
+    """Match a heading such as `HW IsValid`. The result has the groups `subject` and `question`.
+
+    A question that starts at a word comes first, so `Basin Valid` is not read as `Bas Invalid`.
+    """
+    simplified = simplify(heading)
+    word_starts = [0, *(gap.end() for gap in _BETWEEN_WORDS.finditer(heading))]
+    for start in word_starts:
+        subject = re.escape(simplify(heading[:start]))
+        if match := re.fullmatch(rf"(?P<subject>{subject}){_QUESTION}", simplified):
+            return match
+    return _QUESTION_HEADING.fullmatch(simplified)
+
+
 def _subject_of(heading: str) -> str | None:
     """Return what a heading says besides its word for codes, or None if it has no such word."""
-    simplified = simplify(heading)
-    if question := _QUESTION_HEADING.fullmatch(simplified):
+    if question := _match_question(heading):
         return question["subject"]
-    if match := _CODE_HEADING.fullmatch(simplified):
+    if match := _CODE_HEADING.fullmatch(simplify(heading)):
         return match["after"] or match["before"] or match["before_q"] or ""
     return None
 
 
 def _meaning(heading: str, given: Mapping[str, str], is_opc: bool) -> Callable[[str], int | None]:
-    """Return the function that reads the cells under a simplified heading."""
-    if question := _QUESTION_HEADING.fullmatch(heading):
+    """Return the function that reads the cells under a heading."""
+    if question := _match_question(heading):
         answers = _ANSWERS[question["question"]]
         given = {
             **dict.fromkeys(_TRUE_CELLS, answers.if_true),

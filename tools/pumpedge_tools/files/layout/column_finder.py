@@ -58,6 +58,7 @@ class ColumnFinder:
     def __init__(self, settings: Settings, options: FileOptions, file_name: str = "") -> None:
         self.settings = settings
         self.options = options
+        self.file_name = file_name
         self.roles = list_roles(settings)
         check_option_names(options, self.roles)
 
@@ -131,7 +132,7 @@ class ColumnFinder:
         """Return whether a cell is the id of one of the station's units, in any letter case."""
         return any(unit["id"].lower() == cell.lower() for unit in self.settings["unit"])
 
-    def is_spelt_for_lookalike(self, role: Role, text: str) -> bool:
+    def is_heading_of_similar_unit(self, role: Role, text: str) -> bool:
         """Return whether a text is exactly the heading of a unit whose id resembles this one's."""
         if role.unit is None or text == self.given.get(role.name):
             return False
@@ -146,7 +147,7 @@ class ColumnFinder:
         return [
             Column(role, position, self.heading_for(role, text))
             for position, text in texts.items()
-            if simplify(text) == given and not self.is_spelt_for_lookalike(role, text)
+            if simplify(text) == given and not self.is_heading_of_similar_unit(role, text)
         ]
 
     def _like_given(self, name: str, texts: dict[int, str], by_number: bool) -> list[Column]:
@@ -156,7 +157,7 @@ class ColumnFinder:
         columns = [
             Column(role, position, self.heading_for(role, text))
             for position, text in texts.items()
-            if not self.is_spelt_for_lookalike(role, without_brackets(text).strip())
+            if not self.is_heading_of_similar_unit(role, without_brackets(text).strip())
         ]
 
         key = self.heading_for(role, given).key
@@ -199,8 +200,18 @@ class ColumnFinder:
                 heading = self.heading_for(role, text)
                 if heading.key in role.usual_keys:
                     headings[role.name] = heading
-            self._usual_headings[text] = headings
+            self._usual_headings[text] = self._without_impossible(headings)
         return self._usual_headings[text]
+
+    def _without_impossible(self, headings: dict[str, Heading]) -> dict[str, Heading]:
+        """Drop a reading such as "a speed, in metres" of `Speed M`, if there is a better one."""
+        possible = {
+            name: heading
+            for name, heading in headings.items()
+            if heading.uom is None or heading.uom in self.roles[name].uoms
+        }
+        fits_a_unit = any(self.roles[name].unit for name in possible)
+        return possible if fits_a_unit else headings
 
     def _roles_to_try(self, text: str) -> Iterable[Role]:
         """Return the roles that a text could be a usual heading of. Most texts are only data."""
@@ -208,7 +219,8 @@ class ColumnFinder:
             return [named]
         keys = self._all_usual_keys
         if parse_heading(text).key in keys or parse_known_heading(text, keys):
-            return self.roles.values()
+            # An id such as `_` has no letter or digit, so only its exact name can mean it.
+            return [role for role in self.roles.values() if not role.unit or simplify(role.unit)]
         return []
 
     def _role_named_by(self, text: str) -> Role | None:

@@ -49,9 +49,9 @@ class TableHeader:
 
     `columns` has the column of each role that the table holds, by the role's name.
     `row_count` is how many of the sheet's rows come before the table's body.
-    `constant_cells` has the text that must stand all down a column of units, datums or sites.
+    `constant_cells` has the text that must stand all down a column of uoms, datums or sites.
     `no_readings` are the numbers that the titles say stand for no reading.
-    `units_positions` are those of all the units' own columns, in this table or beside it.
+    `pump_positions` are those of all the pumps' own columns, in this table or beside it.
     """
 
     def __init__(self, sheet: Sheet, heading_row: int, span: range, finder: ColumnFinder) -> None:
@@ -64,7 +64,7 @@ class TableHeader:
         ]
 
         self.columns = self._choose_columns()
-        self.units_positions = self._find_units_positions()
+        self.pump_positions = self._find_pump_positions()
         self.row_count = heading_row + 1 + self._read_rows_below(heading_row)
 
         self.constant_cells: dict[int, str] = {}
@@ -95,14 +95,13 @@ class TableHeader:
         example = first.role
         if example.is_speed and example.unit is None:  # They are most likely several units' speeds.
             example = next(role for role in self._finder.roles.values() if role.unit)
-        file_name = self._sheet.name.partition(" [")[0]
         return UserError(
             f"{place}: {first.heading.text!r} and {second.heading.text!r} could each be "
             f"{first.role.name}; choose one by its number, as with --column "
-            f"'{example.name}={file_name}:{first.position + 1}'"
+            f"'{example.name}={self._finder.file_name}:{first.position + 1}'"
         )
 
-    def _find_units_positions(self) -> set[int]:
+    def _find_pump_positions(self) -> set[int]:
         positions = set()
         for columns in self._finder.find(self.headings).values():
             positions |= {column.position for column in columns if column.role.unit}
@@ -181,7 +180,7 @@ class TableHeader:
     def _names_pump(self, position: int, cell: str) -> bool:
         """Return whether a cell names a pump, and so is no unit of measure and no datum.
 
-        An id such as `m` could be either. It is a pump's only in a column of pumps.
+        An id such as `m` could be either. It is a pump's unless its heading says otherwise.
         """
         roles = [role for role in self._finder.roles.values() if role.unit]
         if datums_in(cell) and any(simplify(cell) in role.usual_keys for role in roles):
@@ -194,10 +193,22 @@ class TableHeader:
 
         unit_column = self.columns.get("unit")
         if unit_column is None or unit_column.position != position:
-            return False
+            return self._take_for_pump(self._headings_in_span[position], cell)
         has_units_columns = any(column.role.unit for column in self.columns.values())
         is_listing = "discharge" in self.columns and not has_units_columns
         return is_listing or not names_uom(unit_column.heading.text)
+
+    def _take_for_pump(self, heading: str, cell: str) -> bool:
+        """Decide on a cell that could be a pump or a uom, in a column that has no known role."""
+        if names_uom(heading) or "datum" in simplify(heading):
+            return False
+        log.warning(
+            "%s: %r under %r is taken for a pump, and not for a unit of measure or a datum",
+            self._sheet.name,
+            cell,
+            heading.strip(),
+        )
+        return True
 
     def _read_titles(self, titles: list[list[str]]) -> None:
         title = "\n".join(" ".join(cells) for cells in titles)

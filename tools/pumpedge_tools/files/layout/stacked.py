@@ -161,7 +161,7 @@ class StackedTable:
 
     def _is_given_for(self, role: Role, tags: Tags) -> bool:
         given = self._finder.given.get(role.name)
-        if given is None or any(self._finder.is_spelt_for_lookalike(role, tag) for tag in tags):
+        if given is None or any(self._finder.is_heading_of_similar_unit(role, tag) for tag in tags):
             return False
 
         spellings = (*tags, "/".join(tags), self._value_heading)

@@ -80,7 +80,7 @@ class TextRows:
         for column in self._header.columns.values():
             text = cell_at(cells, column.position).strip()
             is_respelt = text != column.heading.text
-            if is_respelt and self._finder.is_spelt_for_lookalike(column.role, text):
+            if is_respelt and self._finder.is_heading_of_similar_unit(column.role, text):
                 return False
         return True
 

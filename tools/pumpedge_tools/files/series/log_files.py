@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pumpedge.errors import UserError
 from pumpedge.station.settings import Settings
+from pumpedge_tools.files.cells.datums import datums_in
 from pumpedge_tools.files.formats.containers import UnpackedFile
 from pumpedge_tools.files.formats.detection import open_sheets
 from pumpedge_tools.files.layout.column_finder import Column, ColumnFinder
@@ -192,7 +193,7 @@ class LogFiles:
             first_uoms = next(table.cells_of(table.columns["uom"]), "")
             length_uom, _, _ = first_uoms.partition(" ")
             datum = self._settings["station"]["vertical_datum"] or "the station's datum"
-            heading = heading._replace(uom=length_uom or None, datums=(datum,))
+            heading = heading._replace(uom=length_uom or None, datums=datums_in(datum) or (datum,))
         return column._replace(heading=heading)
 
 

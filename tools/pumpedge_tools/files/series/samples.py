@@ -20,7 +20,10 @@ ABSENT = -INFINITY
 
 @dataclass(slots=True)
 class Sample:
-    """A step that changes a sample after alignment makes a copy, since alignment still reads it."""
+    """The value of each input at one time.
+
+    After alignment, copy a sample before changing it, since alignment still reads it.
+    """
 
     time: float  # seconds since 1970
     values: list[float]  # one for each input, in the order in which the core takes them

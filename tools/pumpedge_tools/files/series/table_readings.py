@@ -237,7 +237,8 @@ def _as_signed(codes: set[float], type_name: str) -> set[float]:
 
     modulus = 2 ** (_REGISTER_BITS * register_type.count)
     limit = modulus
-    # Only the default codes have the last value but one. They must not make a code of -1.
+    # The default codes include the top two values. As signed numbers those are -2 and -1, which
+    # are likely readings.
     if modulus - 2 in codes:
         limit -= _LIKELY_NEGATIVE_READINGS
     return {code - modulus for code in codes if modulus / 2 <= code < limit}

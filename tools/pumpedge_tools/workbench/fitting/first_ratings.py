@@ -44,18 +44,18 @@ def settings_for_reading(settings: Settings, design_speed: float | None) -> Sett
 
 
 def starting_ratings(
-    reading_settings: Settings, gaugings: list[Gauging], first_rated: list[str]
+    reading_settings: Settings, gaugings: list[Gauging], unrated: list[str]
 ) -> RatingSet:
     """Return a rating for every unit, with one rating for each curve that is to be fitted.
 
-    `reading_settings` are those that the gaugings were read with. `first_rated` are the units that
+    `reading_settings` are those that the gaugings were read with. `unrated` are the units that
     have no rating in the station file.
     """
     ratings = list(reading_settings["rating"])
     without_design_speed = unrated_units(reading_settings)
     if without_design_speed:
         _refuse_curve_without_speed(gaugings, without_design_speed)
-        speeds = _gauged_speeds(RatingSet(reading_settings), gaugings, first_rated)
+        speeds = _gauged_speeds(RatingSet(reading_settings), gaugings, unrated)
         ratings.append(placeholder_rating(without_design_speed, _likely_design_speed(speeds)))
 
     if any(gauging.source == "log" for gauging in gaugings):

@@ -86,8 +86,8 @@ def read_metered_log(name: str, logs: Logs, row_kind: RowKind | None) -> Metered
 
     zone = logs.options.zone_for(logs.settings)
     gaugings = []
-    for sample in sorter.usable.values():
-        gaugings += [usable_row.as_gauging(name, zone) for usable_row in sample.kept]
+    for thinned in sorter.usable.values():
+        gaugings += [usable_row.as_gauging(name, zone) for usable_row in thinned.kept]
     gaugings.sort(key=lambda gauging: gauging.line)
 
     left_out = []
@@ -150,8 +150,8 @@ class _RowSorter:
         elif any(context.is_partial(unit, meter, no_flow_speeds[unit]) for unit in units):
             self.unusable[_Unusable.START_OR_STOP] += 1
         elif not pumping:
-            # Only the whole station's rest is worth a warning, and not one unit's.
-            self.unusable[_Unusable.NOT_PUMPING] += 1 if is_station_meter else 0
+            if is_station_meter:  # One unit's rest is not worth a warning.
+                self.unusable[_Unusable.NOT_PUMPING] += 1
         elif flow <= 0:
             self.unusable[_Unusable.NO_FLOW] += 1
         else:
@@ -162,10 +162,9 @@ class _RowSorter:
 
 def _warn_of_unused_rows(name: str, sorter: _RowSorter) -> None:
     for reason, count in sorter.unusable.items():
-        if count > 0:
-            log.warning("%s: rows left out because %s: %d", name, reason.value, count)
+        log.warning("%s: rows left out because %s: %d", name, reason.value, count)
 
-    stride = max((sample.stride for sample in sorter.usable.values()), default=1)
+    stride = max((thinned.stride for thinned in sorter.usable.values()), default=1)
     if stride > 1:
-        usable_count = sum(sample.offered for sample in sorter.usable.values())
+        usable_count = sum(thinned.offered for thinned in sorter.usable.values())
         log.warning("%s: one in every %d of its %d usable rows is used", name, stride, usable_count)
