@@ -151,3 +151,11 @@ def test_metrics_and_health(database, get, collector):
     collector.connection_state = CONNECTED
     database.query("ALTER TABLE stations RENAME TO gone")
     assert get("/healthz").status_code == 503
+
+
+def test_metrics_give_a_contradicted_station_the_quality_that_the_api_does(database, get):
+    records = records_of(30, step=60)
+    store(database, records + [record | {"stream": "b2"} for record in records_of(30, step=60)])
+    summarise(database)
+    assert get("/api/v1/stations").json[0]["quality"] == "estimated"
+    assert 'pumpedge_quality{quality="estimated",station="S5A"} 1.0' in get("/metrics").text

@@ -147,8 +147,11 @@ def _check_reloadable(old_file: StationFile, new_file: StationFile) -> None:
     """Raise a UserError if a running agent must not take the new station file."""
     has_new_id = new_file.settings["station"]["id"] != old_file.settings["station"]["id"]
     if has_new_id or new_file.journal != old_file.journal:
-        raise UserError(f"{new_file.path}: a new station id or journal takes a restart")
+        raise UserError(
+            f"{new_file.path}: a new journal takes a restart, "
+            "and a new station id takes a new journal and a restart"
+        )
 
     warning = relabelling_warning(describe(old_file.settings), describe(new_file.settings))
     if warning:
-        raise UserError(f"{new_file.path}: {warning}; if the old label was wrong, restart")
+        raise UserError(f"{new_file.path}: {warning}; a new label takes a restart")

@@ -17,7 +17,7 @@ from pumpedge.text.times import format_time
 
 log = logging.getLogger(__name__)
 
-SLOWEST_POLL_SECONDS = 300  # Between polls that take longer, the time is uncovered.
+SLOWEST_POLL_SECONDS = 300  # the most that a slow poll adds to the longest step that is covered
 
 
 class Recorder:
@@ -31,12 +31,12 @@ class Recorder:
         self.timekeeper = Timekeeper(file, journal, time.time())
         self.slow_polling: str | None = None
         self._last_poll: PollTime | None = None
-        self._last_poll_seconds = 0.0  # how long it took
+        self._last_duration_seconds = 0.0
         self._unrecorded_poll: PollTime | None = None
 
         warning = relabelling_warning(journal.notes.get("description"), describe(file.settings))
         if warning:
-            log.warning("%s; discharge is wrong unless the old label was", warning)
+            log.warning("%s", warning)
 
         self.reader = BusReader(file.settings)
         self._start_core(file, journal.previous)
@@ -91,7 +91,7 @@ class Recorder:
 
         verdict = self.timekeeper.observe(started, elapsed, self._station.lifetime())
         self._station.totals.uncovered_seconds.add(verdict.downtime_seconds)
-        self._track_pace(elapsed, poll_seconds=time.monotonic() - started.monotonic)
+        self._track_pace(elapsed, duration_seconds=time.monotonic() - started.monotonic)
 
         flags = verdict.flags | self.reader.flags
         if self.slow_polling:
@@ -103,14 +103,14 @@ class Recorder:
         self._station.step(readings, elapsed, rating_time, flags)
         self.timekeeper.remember(self._station.units.ratings.since)
 
-    def _track_pace(self, elapsed: float, poll_seconds: float) -> None:
+    def _track_pace(self, elapsed: float, duration_seconds: float) -> None:
         """Take the seconds since the last poll started, and those that this one took."""
         # A slow bus still gives true readings, so the time that it took counts for the volume.
-        allowance = min(self._last_poll_seconds, SLOWEST_POLL_SECONDS)
+        allowance = min(self._last_duration_seconds, SLOWEST_POLL_SECONDS)
         self._station.max_gap = self._usual_gap_seconds + allowance
-        self._last_poll_seconds = poll_seconds
+        self._last_duration_seconds = duration_seconds
 
-        seconds_apart = max(elapsed, poll_seconds)
+        seconds_apart = max(elapsed, duration_seconds)
         if seconds_apart <= self._usual_gap_seconds:
             self.slow_polling = None
         elif self.slow_polling is None:

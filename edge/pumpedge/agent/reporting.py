@@ -73,7 +73,7 @@ class Reporter:
         }
 
     def _lasting_backlog(self) -> int:
-        """Return the backlog. The newest record is none while it is on its way to a broker."""
+        """Return the backlog, but 0 if it is just one record on its way to a connected broker."""
         backlog = self._journal.backlog
         uplink = self._uplinks.json
         if backlog == 1 and uplink.connection_state.is_connected and not uplink.refusal:

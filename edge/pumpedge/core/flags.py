@@ -29,8 +29,8 @@ class StageFlags:
         self.disagree = _flag(stage + "_disagree")
 
 
-HEADWATER = StageFlags("headwater")
-TAILWATER = StageFlags("tailwater")
+OF_HEADWATER = StageFlags("headwater")
+OF_TAILWATER = StageFlags("tailwater")
 SPEED_MISSING = _flag("speed_missing")
 SPEED_IMPLAUSIBLE = _flag("speed_implausible")
 OUT_OF_SERVICE = _flag("out_of_service")

@@ -4,10 +4,15 @@ A flag's rise is always recorded at once. While flags flap, their clearing is no
 """
 
 from .arrays import INFINITY
-from .flags import HEADWATER, OUTSIDE_RANGE, OVERSPEED, REVERSE_HEAD, SHUT_OFF, TAILWATER
+from .flags import OF_HEADWATER, OF_TAILWATER, OUTSIDE_RANGE, OVERSPEED, REVERSE_HEAD, SHUT_OFF
 
 CAN_FLAP = (
-    REVERSE_HEAD | OUTSIDE_RANGE | OVERSPEED | SHUT_OFF | HEADWATER.disagree | TAILWATER.disagree
+    REVERSE_HEAD
+    | OUTSIDE_RANGE
+    | OVERSPEED
+    | SHUT_OFF
+    | OF_HEADWATER.disagree
+    | OF_TAILWATER.disagree
 )
 CALM_SECONDS = 60
 

@@ -15,7 +15,7 @@ HIGHEST_HEAD_METRES = 1000
 
 
 def highest_head(settings: Settings) -> float:
-    """Return a head that the station cannot have: twice what its strongest pump can lift."""
+    """Return a head that the station cannot have: twice the highest Case 8 shut-off head."""
     highest = HIGHEST_HEAD_METRES / LENGTH[settings["station"]["length_uom"]]
     shut_off_heads = [
         (rating["a"] / -rating["b"]) ** (1 / rating["c"])
@@ -37,10 +37,10 @@ class StaticHead:
         self._station = settings["station"]
         length_uom = self._station["length_uom"]
         self.headwater = Stage(
-            HEADWATER, inputs, settings["headwater"], length_uom, flags.HEADWATER
+            HEADWATER, inputs, settings["headwater"], length_uom, flags.OF_HEADWATER
         )
         self.tailwater = Stage(
-            TAILWATER, inputs, settings["tailwater"], length_uom, flags.TAILWATER
+            TAILWATER, inputs, settings["tailwater"], length_uom, flags.OF_TAILWATER
         )
         self._highest = highest_head(settings)
         self._lowest = -self._highest / 2

@@ -1,8 +1,8 @@
 """The inputs of a station: what each one measures, and where it stands among the readings.
 
-`list_inputs` is the only list of them. The bus, the core, the file readers and the simulator all
-take theirs from it. An input's name is a label for people, and is never taken apart: code that
-must tell inputs apart asks for the `kind`, the `unit` or `is_backup`.
+The bus, the core, the file readers and the simulator all take theirs from `list_inputs`, so an
+input that it leaves out is never read. An input's name is a label for people, and is never taken
+apart: code that must tell inputs apart asks for the `kind`, the `unit` or `is_backup`.
 """
 
 from .hints import Settings, Source

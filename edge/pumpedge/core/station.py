@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .optional_values import OptionalValue
     from .sampling import Sampler
 
-# By default, a step is a gap if it is longer than this many polling periods and seconds together.
+# By default, a step is a gap if it lasts longer than GAP_POLLS polling periods plus GAP_SECONDS.
 GAP_POLLS = 3
 GAP_SECONDS = 10
 
@@ -182,7 +182,7 @@ class Station:
         is_metered = not isnan(metered_flow)
         flow = max(metered_flow, 0.0) if is_metered else self.discharge
 
-        # With every unit stopped, or none known to run and no flow, the head tells nothing.
+        # Judge the main only while a unit is known to pump, or one may and the meter shows flow.
         unknown_unit_pumps = self.quality == MISSING and flow > 0
         if not (self.units.pumping or unknown_unit_pumps):
             flow = NAN

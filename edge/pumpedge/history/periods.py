@@ -23,7 +23,10 @@ RECORDS_MISSING = "records_missing"
 
 
 class DoubtSpan(NamedTuple):
-    """A span of time whose totals or times are in doubt, and the flag that says why."""
+    """A span of time whose totals or times are in doubt, and the flag that says why.
+
+    The archive stores these fields in this order.
+    """
 
     flag: str
     start: float
@@ -31,7 +34,10 @@ class DoubtSpan(NamedTuple):
 
 
 class Extreme(NamedTuple):
-    """The highest or the lowest that a value was, and when it first got there."""
+    """The highest or the lowest that a value was, and when it first got there.
+
+    The archive stores these fields in this order.
+    """
 
     value: float
     time: float

@@ -30,7 +30,7 @@ class StationRecords(Protocol):
         """The records of a period, as they are shown to people."""
 
     def timed(self, start: float, end: float) -> Iterator[tuple[float, Record]]:
-        """The records of a period as they are shown, each after its best time or its guess."""
+        """Each record of a period as it is shown, with its best known time or else a guess."""
 
     def outline(self, start: float, end: float) -> Outline:
         """The units and the keys that a table of a period's records needs columns for."""

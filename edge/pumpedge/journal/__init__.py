@@ -1,7 +1,7 @@
 """The gateway's durable store of records. docs/journal.md gives the format.
 
 The agent uses `journal`, which numbers records in `streams`, tracks their `delivery` as `ranges`
-of ids, and keeps `notes` for its next start.
+of ids, and keeps `notes` for its next start. `room` chooses the records to delete when it is full.
 
 On disk, the `store` is a `sqlite_file` whose rows `codec` packs. Among its `side_files` is the
 mark, which holds the `lock` and the record `last_issued` in this `boot`.

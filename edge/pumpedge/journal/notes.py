@@ -20,7 +20,7 @@ class Notes(TypedDict, total=False):
 
     # The clock. Times are in seconds since 1970.
     trusted_time: float | None  # the last time that was trusted
-    anchor: list[float] | None  # a trusted time and the seconds counted by then, until the next
+    anchor: list[float] | None  # during a doubt: the last trusted time, and the seconds by then
     ratings_since: float  # when the ratings in force took effect
 
     # Sparkplug

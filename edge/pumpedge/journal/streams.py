@@ -20,10 +20,6 @@ class Stream(NamedTuple):
     def first_id(self) -> int:
         return self.base + self.first
 
-    @property
-    def last_id(self) -> int:
-        return self.base + self.last
-
 
 def new_stream(after_id: int) -> Stream:
     """An empty stream with a random name, whose first record will follow the id `after_id`."""

@@ -25,7 +25,12 @@ def relabelling_warning(before: SettingsMessage | None, after: SettingsMessage) 
         return None
 
     for key in ("flow_uom", "length_uom"):
+        old_uom = before["station"][key]
         new_uom = after["station"][key]
-        if new_uom != before["station"][key]:
-            return f"{key} has changed to {new_uom}, but the ratings are not converted"
+        if new_uom != old_uom:
+            return (
+                f"{key} has changed from {old_uom} to {new_uom}, "
+                "but the ratings are not converted; "
+                f"convert them to {new_uom}, unless {old_uom} was only a wrong label"
+            )
     return None

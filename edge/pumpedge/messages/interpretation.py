@@ -7,7 +7,7 @@ from pumpedge.station.settings import StageName
 # The flags that report on the plant, and not on how well it was measured.
 ALARMS = ("excess_head", "slug_release", "meter_disagrees")
 
-_STAGE_FLAGS = {"headwater": flags.HEADWATER, "tailwater": flags.TAILWATER}
+_STAGE_FLAGS = {"headwater": flags.OF_HEADWATER, "tailwater": flags.OF_TAILWATER}
 _DELIVERY_SECONDS = 10  # allowed for a record to reach its reader
 
 

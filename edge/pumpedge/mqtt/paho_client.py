@@ -1,8 +1,9 @@
 """Setting paho up for one connection, and putting what it reports into this package's types.
 
-Only paho's public API is used, here and in `connection`. Each connection has a new paho client,
-so nothing is queued in memory while the link is down. paho's own thread, its reconnecting and its
-window are all off: the `Link` keeps the window, and the journal sends a record again.
+Only paho's public API is used, here and in `connection`, apart from the one work-around in
+`_keep_partly_sent_frames`. Each connection has a new paho client, so nothing is queued in memory
+while the link is down. paho's own thread, its reconnecting and its window are all off: the `Link`
+keeps the window, and the journal sends a record again.
 """
 
 import socket

@@ -1,6 +1,6 @@
 """Judging the values that were heard: each one alone, and then together as the core sees them.
 
-An input of any kind is held to its `range`, if it has one. Only speeds and meters get more.
+Any input but a run contact is held to its `range`, if it has one. Speeds and meters get more.
 """
 
 import time

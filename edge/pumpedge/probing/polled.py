@@ -147,17 +147,17 @@ class PolledProbe:
         period = self._settings["station"]["poll_seconds"]
         masters = self._reader.masters
 
-        poll_seconds = sum(self._reader.seconds[block] for block in self._blocks)
+        duration = sum(self._reader.seconds[block] for block in self._blocks)
         for name in masters:
             bus = self._settings["bus"][name]
             if not bus["keep_connection"]:
-                poll_seconds += bus["connect_delay_seconds"]
+                duration += bus["connect_delay_seconds"]
         retry_seconds = max(master.timeouts.failure_seconds() for master in masters.values())
 
-        remark = f"A poll takes {poll_seconds * 1000:.0f} ms of its {period:g} s period."
-        if poll_seconds > BUSY_SHARE * period:
+        remark = f"A poll takes {duration * 1000:.0f} ms of its {period:g} s period."
+        if duration > BUSY_SHARE * period:
             problem = "the bus is too slow: raise poll_seconds or the baud rate"
             self._diagnosis.add(problem, "timing")
-        elif poll_seconds + retry_seconds > period:
+        elif duration + retry_seconds > period:
             remark += f" Each retry of a dead device ({retry_seconds:.2f} s) would delay one poll."
         return remark

@@ -26,7 +26,7 @@ class TrialReader:
 
     def try_read(self, block: Block) -> BusError | None:
         """Read a block into its points. Return the error, or None if there was none."""
-        # A failed read, or one on a line that is quicker than its baud rate, counts at this.
+        # Start from the time on the wire. It stands if the read fails, or is quicker.
         self.seconds[block] = _wire_seconds(block, self._buses[block.bus])
 
         for _ in range(CONTENDED_TRIES):

@@ -13,7 +13,7 @@ _UNSOUND_DISCHARGE_FLAGS = {"headwater_held", "tailwater_held", "head_implausibl
 
 
 class Verdict(NamedTuple):
-    holds: bool | None  # None: there is no telling, so nothing changes.
+    holds: bool | None  # With None the alarm stays as it is, and its delay starts again.
     value: str = ""  # what was seen, in words
 
 

@@ -89,7 +89,7 @@ def raise_alarm(
 ) -> bool:
     """Raise an alarm, unless it stands or stood after `when`. Returns whether it did."""
     with database.transaction():
-        database.lock(["alarms"])
+        database.lock_alarms()
         is_known = database.exists(
             "SELECT 1 FROM alarms WHERE station = ? AND name = ?"
             " AND (cleared IS NULL OR cleared > ?)",
@@ -115,7 +115,7 @@ def clear_alarm(
 ) -> bool:
     """Clear an alarm, if it stands and was raised by `when`. Returns whether it did."""
     with database.transaction():
-        database.lock(["alarms"])
+        database.lock_alarms()
         updated = database.write_many(
             "UPDATE alarms SET cleared = ?, cleared_value = ?"
             " WHERE station = ? AND name = ? AND cleared IS NULL AND raised <= ?",

@@ -61,7 +61,7 @@ class Watcher:
 
     def _watch_broker(self, database: Database, contact: BrokerContact, now: float) -> None:
         """The broker is lost only when no collector has it."""
-        rule = Rule(f"Broker {self._broker} lost", when="")
+        delay = 0.0
         if contact.since is not None:
             if abs(now - self._broker_noted_at) > BROKER_SECONDS / 3:
                 store.note_broker_heard(database, self._broker, now)
@@ -70,10 +70,11 @@ class Watcher:
         elif store.broker_heard_since(database, self._broker, now - BROKER_SECONDS / 2):
             verdict = UNKNOWN
         else:
-            # Half of the time has passed already.
-            rule = rule._replace(seconds=BROKER_SECONDS / 2)
+            # No collector has had it for half of BROKER_SECONDS, so only the rest is waited.
+            delay = BROKER_SECONDS / 2
             verdict = Verdict(True, "no station can be heard")
-        self._apply(database, store.CENTRE, rule, verdict, judged_at=now, when=now, zone=UTC)
+        key = AlarmKey(store.CENTRE, f"Broker {self._broker} lost")
+        self._apply(database, key, verdict, delay, judged_at=now, when=now, zone=UTC)
 
     def _watch_station(
         self, state: StationState, rules: list[Rule], contact: BrokerContact, now: float
@@ -81,14 +82,14 @@ class Watcher:
         station = state.station
         present = state.present
         last_judged = self._last_judged.pop(station, None)
-        if state.state(now) is not Liveness.LIVE or present is None:
+        if state.liveness(now) is not Liveness.LIVE or present is None:
             self._watch_silence(state, rules, contact, now)
             return
 
         self._last_live[station] = now
         age = state.age(now) or 0.0
         if state.is_behind and age > FRESH_SECONDS:
-            return
+            return  # A backlog is arriving, and its old records must not raise or clear anything.
         self._last_judged[station] = present
 
         clock_agrees = abs(now - age - present.placed) < CLOCK_AGREES_SECONDS
@@ -100,9 +101,10 @@ class Watcher:
             judged_at = now - (present.placed - stored.placed)
             made_at = stored.time if stored.time and clock_agrees else judged_at
             for rule in rules:
-                verdict = judge(rule, record, AlarmKey(station, rule.name) in self._standing)
+                key = AlarmKey(station, rule.name)
+                verdict = judge(rule, record, standing=key in self._standing)
                 when = judged_at if rule.seconds else min(made_at, now)
-                self._apply(state.database, station, rule, verdict, judged_at, when, state.zone)
+                self._apply(state.database, key, verdict, rule.seconds, judged_at, when, state.zone)
 
     def _is_to_blame(self, state: StationState, contact: BrokerContact, now: float) -> bool:
         """A station is blamed for its silence only while the broker is known to work."""
@@ -113,14 +115,15 @@ class Watcher:
             return False
 
         age = state.age(now)
-        if state.state(now) is Liveness.OFFLINE or age is None:
+        if state.liveness(now) is Liveness.OFFLINE or age is None:
             return True
-        is_draining = state.is_behind and now - state.heard < state.stale_after
+        was_heard_lately = state.heard is not None and now - state.heard < state.stale_after
+        is_draining = state.is_behind and was_heard_lately
         overdue_at = now - age + state.stale_after
         return not is_draining and contact.heard > overdue_at
 
     def _describe_silence(self, state: StationState, now: float) -> str:
-        if state.state(now) is Liveness.OFFLINE:
+        if state.liveness(now) is Liveness.OFFLINE:
             return "its gateway is offline"
         words = "never heard" if state.present is None else "no current data"
         heard_id = self._heard_ids.get(state.station.lower(), state.station)
@@ -139,26 +142,26 @@ class Watcher:
             verdict = UNKNOWN
             if is_to_blame and rule.when == raised_kind:
                 verdict = Verdict(True, self._describe_silence(state, now))
-            delayed = rule._replace(seconds=max(rule.seconds, WILL_SECONDS))
-            self._apply(state.database, state.station, delayed, verdict, now, now, state.zone)
+            key = AlarmKey(state.station, rule.name)
+            delay = max(rule.seconds, WILL_SECONDS)
+            self._apply(state.database, key, verdict, delay, now, now, state.zone)
 
     def _apply(
         self,
         database: Database,
-        station: str,
-        rule: Rule,
+        key: AlarmKey,
         verdict: Verdict,
+        delay_seconds: float,
         judged_at: float,
         when: float,
         zone: tzinfo,
     ) -> None:
-        """Raise or clear an alarm, once the verdict has lasted for the rule's delay.
+        """Raise or clear an alarm, once the verdict has lasted for the delay.
 
         The delay is counted by `judged_at`. `when` is the time that the change is recorded at.
         """
-        key = AlarmKey(station, rule.name)
         standing = key in self._standing
-        if not self._delays.is_due(key, verdict.holds, standing, rule.seconds, judged_at):
+        if not self._delays.is_due(key, verdict.holds, standing, delay_seconds, judged_at):
             return
 
         announcement = self._announcement(key, verdict, datetime.fromtimestamp(when, zone))

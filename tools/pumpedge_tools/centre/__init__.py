@@ -1,6 +1,6 @@
 """The control centre: from the gateways' messages to the archive, and out of it again.
 
-Each room imports only from those above it in this list.
+Each folder imports only from those above it in this list.
 
     centre_file.py   the file of groups, alarms and notifications
     checks/          checks each message before it is believed

@@ -75,6 +75,11 @@ class Site(NamedTuple):
         """The station from which a group takes its time zone and its default period."""
         return self.station(group.stations[0])
 
+    def members_in_service(self, group: Group) -> list[StationArchive]:
+        retired = retired_stations(self.database)
+        stations = [station for station in group.stations if station not in retired]
+        return [StationArchive(self.database, station) for station in stations]
+
     def members_since(self, group: Group, start: float) -> list[StationArchive]:
         """A group's stations in service, and its retired ones that have records after `start`."""
         retired = retired_stations(self.database)
@@ -89,7 +94,7 @@ class Site(NamedTuple):
         for station in retired_stations(self.database).intersection(group.stations):
             archive = StationArchive(self.database, station)
             may_pump = archive.latest is not None and archive.latest["discharge"] != 0
-            if may_pump and archive.state(time.time()) is Liveness.LIVE:
+            if may_pump and archive.liveness(time.time()) is Liveness.LIVE:
                 return True
         return False
 

@@ -1,7 +1,7 @@
 """A record as the registers of the Modbus server. docs/scada.md has the map.
 
-Unknown is never zero: an unknown float is NaN, and an unknown count has all its bits set. Of a
-record that is overdue, only the totals and the alarms are shown.
+An unknown float is NaN, and an unknown count has all its bits set. Totals are 0 until there is a
+record. Of a record that is overdue, only the totals and the alarms are shown.
 """
 
 import math

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pumpedge.history.time_guessing import is_likely_time
 
-TARGET_SECONDS = 1.75  # A clock within this, less a sample's own error, is left alone.
+TOLERATED_SKEW_SECONDS = 1.75  # A clock within this, less a sample's own error, is left alone.
 MAX_DRIFT = 100e-6  # the share that a steady clock is taken to gain or lose, at the most
 STEP_SECONDS = 0.5  # A wall clock that moves by more against the steady clock has stepped.
 NEGLIGIBLE_SECONDS = 0.25  # A smaller error is not worth another sample.
@@ -64,7 +64,7 @@ class Timeline:
         """Return a record's time by the samples. A clock that may well be right keeps its own."""
         estimate = self._estimate(uptime)
         sample = estimate.nearest
-        tolerance = max(TARGET_SECONDS - sample.error, sample.error)
+        tolerance = max(TOLERATED_SKEW_SECONDS - sample.error, sample.error)
 
         has_stepped = abs(claimed - uptime - sample.gateway_boot_time) > STEP_SECONDS
         if has_stepped and not is_doubtful:

@@ -177,4 +177,4 @@ class Collector(ReconnectingClient):
             self.report_state(self.connection_state.with_remark(_NO_SHARING))
             self._subscribe(link, may_share=False)
         elif self._throttle.allows():
-            log.warning("the broker refuses %s: %s; see its ACL", topic or "a resend", ack.reason)
+            log.warning("the broker refuses %s: %s; see its ACL", topic or "a request", ack.reason)

@@ -35,7 +35,11 @@ def find_losses(table: StoredRecordTable, most: int) -> list[Loss]:
 
 
 def count_shortfall(table: StoredRecordTable) -> Shortfall:
-    """Count the records that are awaited and lost. With very many streams, there may be more."""
+    """Count the records that are awaited and lost.
+
+    To stay quick it looks at a limited number of streams and of lost ranges. Past that limit the
+    counts are too low, or lost records count as awaited.
+    """
     losses = find_losses(table, MAX_STREAMS_AT_ONCE)
 
     awaited = 0

@@ -61,15 +61,13 @@ class StationState:
         self.present = present.record
         self.latest = self.as_shown(self.present) if self.present else None
         self.uom = self.latest["uom"] if self.latest else None
-        self.heard = 0.0
-        if self.present and self.present.heard is not None:
-            self.heard = self.present.heard
+        self.heard = self.present.heard if self.present else None
 
     def as_shown(self, stored: StoredRecord) -> Record:
         """Return a record with its corrected time, and as the revisions have it."""
         return self.revisions.timed_record(stored).shown()
 
-    def state(self, now: float) -> Liveness:
+    def liveness(self, now: float) -> Liveness:
         if self.status and not self.status["online"]:
             return Liveness.OFFLINE
 

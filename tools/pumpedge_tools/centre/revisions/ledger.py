@@ -106,7 +106,7 @@ def add_revision(
         database.lock([station])
         update = "UPDATE revisions SET made = ? WHERE station = ? AND number = ?"
         database.query(update, time.time(), station, number)
-        _bring_into_line(database, station, number)
+        _update_shifts_and_mark_stale(database, station, number)
     return number
 
 
@@ -119,7 +119,7 @@ def withdraw_revision(database: Database, station: str, number: int) -> None:
         database.lock([station])
         update = "UPDATE revisions SET withdrawn = ? WHERE station = ? AND number = ?"
         database.query(update, time.time(), station, number)
-        _bring_into_line(database, station, number)
+        _update_shifts_and_mark_stale(database, station, number)
 
 
 def _standing_numbers(database: Database, station: str) -> set[int]:
@@ -157,7 +157,7 @@ def _insert_revised_records(
         )
 
 
-def _bring_into_line(database: Database, station: str, number: int) -> None:
+def _update_shifts_and_mark_stale(database: Database, station: str, number: int) -> None:
     """Update the shifts and mark the hours stale, where a revision has come into force or left."""
     standing = _standing_numbers(database, station)
     extents = database.select(

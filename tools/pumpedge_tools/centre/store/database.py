@@ -131,6 +131,10 @@ class Database:
             names,
         )
 
+    def lock_alarms(self) -> None:
+        """Keep other collectors from raising or clearing an alarm until the transaction ends."""
+        self.lock(["alarms"])  # Every release takes the lock of this name.
+
     def lock_schema(self) -> None:
         """Keep others from making or migrating the tables until the transaction ends."""
         if self.is_postgres:

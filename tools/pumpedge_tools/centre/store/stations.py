@@ -15,8 +15,9 @@ def add_stations(database: Database, stations: Iterable[str]) -> None:
     )
 
 
-def has_stations(database: Database) -> bool:
-    return database.exists("SELECT 1 FROM stations")
+def check_readable(database: Database) -> None:
+    """Raise DatabaseError if the archive cannot be read."""
+    database.exists("SELECT 1 FROM stations")
 
 
 def station_names(database: Database) -> list[str]:

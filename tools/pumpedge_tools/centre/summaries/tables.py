@@ -6,7 +6,7 @@ from pumpedge.history.daily import Day
 from pumpedge.history.period_json import period_from_json, period_to_json
 from pumpedge.history.periods import Period
 from pumpedge_tools.centre.store.database import Database
-from pumpedge_tools.centre.store.stale_hours import hour_at
+from pumpedge_tools.centre.store.stale_hours import hour_at, mark_hours_stale
 
 
 def read_hours(database: Database, station: str, hours: range) -> list[Period]:
@@ -68,8 +68,5 @@ def follow_time_zone(database: Database, station: str, time_zone: str) -> None:
         return
 
     database.query("DELETE FROM days WHERE station = ?", station)
-    database.query(
-        "INSERT INTO stale_hours (station, hour) "
-        "SELECT station, hour FROM hours WHERE station = ? ON CONFLICT DO NOTHING",
-        station,
-    )
+    hours = database.column("SELECT hour FROM hours WHERE station = ?", station)
+    mark_hours_stale(database, {(station, hour) for hour in hours})

@@ -21,7 +21,7 @@ from pumpedge_tools.files.series.samples import Sample
 _FLAGS_FOUND_AGAIN = {
     *flags.names(flags.OUTSIDE_RANGE | flags.OVERSPEED | flags.SHUT_OFF | flags.REVERSE_HEAD),
     *flags.names(flags.NO_RATING | flags.HEAD_IMPLAUSIBLE | flags.METER_DISAGREES),
-    *flags.names(flags.HEADWATER.missing | flags.TAILWATER.missing | flags.SPEED_MISSING),
+    *flags.names(flags.OF_HEADWATER.missing | flags.OF_TAILWATER.missing | flags.SPEED_MISSING),
     *flags.names(flags.METER_MISSING | flags.EXCESS_HEAD | flags.SLUG_RELEASE),
 }
 _FLAGS_THAT_DOUBT = {

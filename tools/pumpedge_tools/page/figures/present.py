@@ -127,16 +127,28 @@ def _add_today(summary: StationSummary, archive: StationArchive, labels: Uom, no
     summary["today_quality"] = today.quality
 
 
+def present_record(archive: StationArchive) -> Record | None:
+    """The latest record, with the flags and the quality that any contradiction gives it."""
+    if archive.latest is None or archive.present is None:
+        return None
+
+    record = archive.latest.copy()
+    contradictions = archive.contradictions(archive.present)
+    record["flags"] = record["flags"] + contradictions
+    if contradictions and record["quality"] == "good":
+        record["quality"] = "estimated"
+    return record
+
+
 def station_summary(archive: StationArchive, now: float) -> StationSummary:
     """What the overview shows of a station."""
-    record = archive.latest
+    record = present_record(archive)
     stored = archive.present
-    contradictions = archive.contradictions(stored) if stored else []
-    flags = record["flags"] + contradictions if record else []
+    flags = record["flags"] if record else []
     summary: StationSummary = {
         "id": archive.station,
         "name": archive.settings["station"]["name"] if archive.settings else None,
-        "state": archive.state(now),
+        "state": archive.liveness(now),
         "age": archive.age(now),
         "alarms": _troubles(archive, flags),
     }
@@ -150,9 +162,6 @@ def station_summary(archive: StationArchive, now: float) -> StationSummary:
         return summary
 
     record = without_infinities(record)
-    record["flags"] = flags
-    if contradictions and record["quality"] == "good":
-        record["quality"] = "estimated"
     summary["pumps"] = count_pumps(record)
     summary["trend"] = _trend(archive, record, stored.placed)
     summary["urgent"] = any(flag in ALARMS for flag in flags)

@@ -58,7 +58,7 @@ def period_so_far(archive: StationArchive, start: float, end: float) -> Period:
     period = archive.summaries.period(start, end)
 
     present = archive.present
-    is_live = archive.state(known_until) is Liveness.LIVE
+    is_live = archive.liveness(known_until) is Liveness.LIVE
     if is_live and present and start < present.placed < end:
         known_until = present.placed
 

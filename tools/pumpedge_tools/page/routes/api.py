@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 from flask import Blueprint, Response, request
 
 from pumpedge_tools.alarms import store as alarm_store
-from pumpedge_tools.centre.store.stations import has_stations
+from pumpedge_tools.centre.store.stations import check_readable
 from pumpedge_tools.page.figures.group_total import GroupTotal
 from pumpedge_tools.page.figures.listings import Json, alarm_json, days_json
 from pumpedge_tools.page.figures.present import StationSummary, without_infinities
@@ -132,7 +132,7 @@ def alarms() -> Json:
 @blueprint.get("/healthz")
 def health() -> Response:
     site = current_site()
-    has_stations(site.database)  # This raises if the archive cannot be read, which gives a 503.
+    check_readable(site.database)  # The server answers its error with a 503.
     state = site.collector.connection_state
     if state.is_connected:
         return Response("ok\n", 200, mimetype="text/plain")

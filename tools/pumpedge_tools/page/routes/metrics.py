@@ -11,7 +11,7 @@ from pumpedge.messages.records import Record
 from pumpedge.station.settings import STAGES
 from pumpedge_tools.alarms import store as alarm_store
 from pumpedge_tools.centre.reading.station_state import Liveness
-from pumpedge_tools.page.figures.present import count_pumps
+from pumpedge_tools.page.figures.present import count_pumps, present_record
 from pumpedge_tools.page.site import Site
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -75,9 +75,10 @@ def metrics_text(site: Site) -> bytes:
         scrape.add("alarm_standing", 1, station=alarm.station, alarm=alarm.name)
 
     for archive in site.in_service():
-        is_live = archive.state(now) is Liveness.LIVE
+        is_live = archive.liveness(now) is Liveness.LIVE
         scrape.add("station_live", is_live, station=archive.station)
         scrape.add("data_age_seconds", archive.age(now), station=archive.station)
-        if is_live and archive.latest:
-            _add_record(scrape, archive.station, archive.latest)
+        record = present_record(archive) if is_live else None
+        if record:
+            _add_record(scrape, archive.station, record)
     return generate_latest(scrape.registry)

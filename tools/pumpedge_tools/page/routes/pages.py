@@ -21,7 +21,7 @@ from pumpedge_tools.page.routes.query_parameters import PERIOD_SECONDS, requeste
 from pumpedge_tools.page.site import Site, current_site
 
 DAY_SECONDS = 86400
-# The chart of daily volumes has this many days, whatever the period.
+# The chart of daily volumes covers the period, within these limits.
 FEWEST_DAYS = 7
 MOST_DAYS = 400
 PAST_ALARMS_SHOWN = 50
@@ -131,7 +131,7 @@ def station_present(name: str) -> Json:
 def group_present(name: str) -> Json:
     site = current_site()
     group = site.group(name)
-    members = site.members_since(group, FOR_EVER)
+    members = site.members_in_service(group)
     summaries = [station_summary(archive, time.time()) for archive in members]
     total = site.total(group, summaries)
     return {**_banner_json(site, total["stations"]), "total": total, "stations": summaries}
