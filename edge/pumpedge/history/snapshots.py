@@ -4,6 +4,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 
+def in_si(value: float | None, uom_size: float) -> float | None:
+    """Convert a record's value, given the SI size of its unit of measure. Unknown stays unknown."""
+    return None if value is None else value * uom_size
+
+
 class UnitTotals(NamedTuple):
     """The running totals of one pump."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, NotRequired, cast
 
 from pumpedge.core import uom
 from pumpedge.history.periods import UNDATED
-from pumpedge.history.snapshots import InstantValues, Snapshot, UnitTotals
+from pumpedge.history.snapshots import InstantValues, Snapshot, UnitTotals, in_si
 from pumpedge.messages.records import Record
 from pumpedge.text.times import format_time, parse_time
 
@@ -88,12 +88,8 @@ def _instant_values(record: Record) -> InstantValues:
         tailwater = None
 
     return InstantValues(
-        discharge=_in_si(record["discharge"], flow_size),
-        discharge_partial=_in_si(record.get("discharge_partial"), flow_size),
-        headwater=_in_si(headwater, length_size),
-        tailwater=_in_si(tailwater, length_size),
+        discharge=in_si(record["discharge"], flow_size),
+        discharge_partial=in_si(record.get("discharge_partial"), flow_size),
+        headwater=in_si(headwater, length_size),
+        tailwater=in_si(tailwater, length_size),
     )
-
-
-def _in_si(value: float | None, size: float) -> float | None:
-    return None if value is None else value * size

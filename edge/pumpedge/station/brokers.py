@@ -4,8 +4,8 @@ from typing import cast
 
 from pumpedge.station.schema import BadSetting, Place
 from pumpedge.station.settings import Document, Mqtt, Settings
+from pumpedge.text.addresses import MQTT_PORT
 
-_MQTT_PORT = 1883
 _MQTT_TLS_PORT = 8883
 _WEBSOCKET_PORT = 80
 _WEBSOCKET_TLS_PORT = 443
@@ -58,7 +58,7 @@ def _is_tls_port(mqtt: Mqtt) -> bool:
 def _default_port(mqtt: Mqtt) -> int:
     if mqtt["websocket"]:
         return _WEBSOCKET_TLS_PORT if mqtt["tls"] else _WEBSOCKET_PORT
-    return _MQTT_TLS_PORT if mqtt["tls"] else _MQTT_PORT
+    return _MQTT_TLS_PORT if mqtt["tls"] else MQTT_PORT
 
 
 def _check_credentials(mqtt: Mqtt, place: Place) -> None:

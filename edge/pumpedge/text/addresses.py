@@ -9,6 +9,8 @@ _HOST_AND_PORT = r"(?:\[(?P<bracketed>.+)\]|(?P<bare>[^:]+))(?::(?P<port>\d{1,5}
 
 HIGHEST_PORT = 65535
 
+MQTT_PORT = 1883
+
 
 class Address(NamedTuple):
     host: str

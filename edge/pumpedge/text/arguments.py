@@ -5,10 +5,9 @@ import contextlib
 from collections.abc import Callable
 from datetime import date, tzinfo
 
-from pumpedge.text.addresses import Address, split_address
+from pumpedge.text.addresses import MQTT_PORT, Address, split_address
 from pumpedge.text.times import parse_date, parse_zone
 
-_MQTT_PORT = 1883
 _LARGEST_NUMBER = 1e12
 
 
@@ -43,7 +42,7 @@ def whole_number(most: int) -> Callable[[str], int]:
 def broker_address(text: str) -> Address:
     """Parse HOST or HOST:PORT. The default port is MQTT's."""
     try:
-        return split_address(text, _MQTT_PORT)
+        return split_address(text, MQTT_PORT)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 

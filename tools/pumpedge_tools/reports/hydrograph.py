@@ -16,6 +16,7 @@ from pumpedge.text.times import parse_zone
 from pumpedge_tools.computation.days import compute_days
 from pumpedge_tools.computation.flow import computation_for
 from pumpedge_tools.files.logs import Logs
+from pumpedge_tools.files.series.records import SHORTEST_GAP_SECONDS
 from pumpedge_tools.files.series.samples import Sample
 from pumpedge_tools.reports.document import ReportTable, Section
 from pumpedge_tools.reports.drawing import BLUE, GREY, ORANGE, draw_picture
@@ -23,7 +24,6 @@ from pumpedge_tools.thinning import extremes_of_runs
 
 _MOST_LISTED_DAYS = 400
 _FEW_POINTS = 300  # Lines with fewer than these have a dot at each reading.
-_SHORTEST_GAP_SECONDS = 10
 
 _POINTS_PER_TIER = 20_000
 _POINTS_PER_RUN = 4  # When points are thinned, each run of this many becomes two.
@@ -123,7 +123,7 @@ def _is_gap(
 ) -> bool:
     """Return whether the lines must be broken between the previous point and `time`."""
     seconds = time - previous.time
-    if seconds <= covered_seconds + _SHORTEST_GAP_SECONDS:
+    if seconds <= covered_seconds + SHORTEST_GAP_SECONDS:
         return False
     # While discharge is unknown its own line is broken already, and the stages' may go on.
     return not isnan(previous.discharge) or seconds > max_gap_seconds

@@ -87,7 +87,7 @@ def verify(
         **summarise_errors(errors),
         **_advice(gaugings, errors, reasons_to_suspect),
         "drift": drift(gaugings, errors),
-        "by_head": _errors_by_band(gaugings, ratings, _static_head, given_head_bands),
+        "by_head": _errors_by_band(gaugings, ratings, _gauged_head, given_head_bands),
         "by_speed": _errors_by_band(gaugings, ratings, ratings.mean_speed, given_speed_bands),
         "by_file": errors_by_file(listing),
         "gaugings": listing,
@@ -96,7 +96,7 @@ def verify(
     return VerifyOutcome(result, gaugings, ratings, [station_file.path, *paths])
 
 
-def _static_head(_sisters: SisterUnits, gauging: Gauging) -> float:
+def _gauged_head(_sisters: SisterUnits, gauging: Gauging) -> float:
     return gauging.head
 
 

@@ -8,6 +8,7 @@ from pumpedge.core.flags import QUALITY
 from pumpedge.core.force_main import FIGURES
 from pumpedge.history.columns import OPTIONAL_COLUMNS, OPTIONAL_UNIT_KEYS
 from pumpedge.history.daily import LATEST_TIME
+from pumpedge.history.snapshots import in_si
 from pumpedge.station.schema import integer, list_of
 from pumpedge.station.settings import Document
 from pumpedge.text.times import parse_time
@@ -81,9 +82,9 @@ def _check_content(station: str, record: Document, text: str) -> IncomingRecord:
         seq=_check_seq(record["seq"]),
         boot=check_word(record["boot"]) if has_boot else None,
         uptime=check_uptime(record["uptime"]) if has_boot else None,
-        discharge=_in_si(record["discharge"], flow_size),
-        headwater=_in_si(record["headwater"], length_size),
-        tailwater=_in_si(record["tailwater"], length_size),
+        discharge=in_si(record["discharge"], flow_size),
+        headwater=in_si(record["headwater"], length_size),
+        tailwater=in_si(record["tailwater"], length_size),
         covered_seconds=record.get("covered_seconds"),
         config=config,
         payload=text,
@@ -136,7 +137,3 @@ def _check_time(stamp: str, is_doubtful: bool) -> float:
     if not (is_plain_utc and is_likely):
         raise ValueError("its time is not a likely one in UTC")
     return seconds
-
-
-def _in_si(value: float | None, uom_size: float) -> float | None:
-    return None if value is None else value * uom_size

@@ -2,7 +2,8 @@
 
 Each payload splits into its numbers and its shape, which is all the rest with `%s` for each number.
 The numbers of one shape go column by column, where each resembles the one above it, and LZMA does
-the rest.
+the rest. The journal splits a record in the same way, but its format is versioned apart from this
+one, so the two share no code.
 
 A blob is the version byte, and then a `_Content` as a compressed JSON list.
 """

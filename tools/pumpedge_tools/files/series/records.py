@@ -32,7 +32,7 @@ _FLAGS_THAT_DOUBT = {
     "conflicting_record",
 }
 
-_SHORTEST_GAP_SECONDS = 10  # of no measuring; a shorter one may only be rounding
+SHORTEST_GAP_SECONDS = 10  # of no measuring; a shorter one may only be rounding
 _LEAST_STEP_SECONDS = 0.001
 
 
@@ -81,7 +81,7 @@ def with_gaps(samples: Iterator[Sample]) -> Iterator[Sample]:
 
         if previous_time is not None:
             measured_seconds = covered - previous_covered
-            if sample.time - previous_time > measured_seconds + _SHORTEST_GAP_SECONDS:
+            if sample.time - previous_time > measured_seconds + SHORTEST_GAP_SECONDS:
                 stopped_at = previous_time + max(_LEAST_STEP_SECONDS, measured_seconds)
                 yield Sample(stopped_at, [NAN] * len(sample.values))
 

@@ -127,7 +127,7 @@ def _add_today(summary: StationSummary, archive: StationArchive, labels: Uom, no
     summary["today_quality"] = today.quality
 
 
-def present_record(archive: StationArchive) -> Record | None:
+def latest_with_contradictions(archive: StationArchive) -> Record | None:
     """The latest record, with the flags and the quality that any contradiction gives it."""
     if archive.latest is None or archive.present is None:
         return None
@@ -142,7 +142,7 @@ def present_record(archive: StationArchive) -> Record | None:
 
 def station_summary(archive: StationArchive, now: float) -> StationSummary:
     """What the overview shows of a station."""
-    record = present_record(archive)
+    record = latest_with_contradictions(archive)
     stored = archive.present
     flags = record["flags"] if record else []
     summary: StationSummary = {

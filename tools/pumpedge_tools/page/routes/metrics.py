@@ -11,7 +11,7 @@ from pumpedge.messages.records import Record
 from pumpedge.station.settings import STAGES
 from pumpedge_tools.alarms import store as alarm_store
 from pumpedge_tools.centre.reading.station_state import Liveness
-from pumpedge_tools.page.figures.present import count_pumps, present_record
+from pumpedge_tools.page.figures.present import count_pumps, latest_with_contradictions
 from pumpedge_tools.page.site import Site
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -78,7 +78,7 @@ def metrics_text(site: Site) -> bytes:
         is_live = archive.liveness(now) is Liveness.LIVE
         scrape.add("station_live", is_live, station=archive.station)
         scrape.add("data_age_seconds", archive.age(now), station=archive.station)
-        record = present_record(archive) if is_live else None
+        record = latest_with_contradictions(archive) if is_live else None
         if record:
             _add_record(scrape, archive.station, record)
     return generate_latest(scrape.registry)
