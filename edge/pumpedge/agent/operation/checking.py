@@ -15,6 +15,7 @@ from pumpedge.station import keys
 from pumpedge.station.files import SERVICE_STATE_FOLDER, StationFile, load
 from pumpedge.station.sensors import has_default_range
 from pumpedge.station.settings import STAGES, Settings
+from pumpedge.station.unseen_runs import unseen_run_cautions
 from pumpedge.station.wiring import is_wired
 
 # The wear of flash. docs/performance.md gives the measurement and the assumptions.
@@ -55,6 +56,7 @@ def check_station(station: str) -> DeskStation | RunnableStation:
         *_password_cautions(access),
         *_bus_cautions(settings),
         *_stage_cautions(settings),
+        *unseen_run_cautions(settings),
         *_rating_cautions(settings),
         *_flash_cautions(settings),
         *_journal_cautions(file),
