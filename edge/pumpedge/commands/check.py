@@ -23,9 +23,8 @@ def main(args: argparse.Namespace) -> None:
     checked = check_station(args.station)
     settings = checked.file.settings
 
-    if isinstance(checked, RunnableStation):
-        for caution in checked.cautions:
-            print(caution, file=sys.stderr)
+    for caution in checked.cautions:
+        print(caution, file=sys.stderr)
 
     if args.json:
         print(json.dumps(settings, indent=2))

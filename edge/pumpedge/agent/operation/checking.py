@@ -31,6 +31,7 @@ class DeskStation(NamedTuple):
     """A valid station file with no bus, which only the workbench can use."""
 
     file: StationFile
+    cautions: list[str]
 
 
 class RunnableStation(NamedTuple):
@@ -46,7 +47,7 @@ def check_station(station: str) -> DeskStation | RunnableStation:
     """Check a station file, and the passwords and certificates that it names. Raises UserError."""
     file = load(station, desk=True, rated=False)
     if not file.settings["bus"]:
-        return DeskStation(file)
+        return DeskStation(file, list(unseen_run_cautions(file.settings)))
 
     file = load(station)  # With a bus, it must meet the agent's stricter rules.
     settings = file.settings
