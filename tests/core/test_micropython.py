@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from pumpedge.station.consistency import settings_from
 from support import (
     AIR_TRAPPED,
     PUBLISHED_STATIONS,
@@ -16,6 +17,7 @@ from support import (
     published,
     pumpedge,
     settings,
+    with_units,
 )
 
 PORTS = {
@@ -158,6 +160,29 @@ print(json.dumps([record, station.record()["discharge"]]))
     assert record["flags"] == ["excess_head"]
     assert record["samples"] == 3
     assert case3 == pytest.approx(473.3, abs=0.05)
+
+
+def test_contradictions_in_a_heap_that_does_not_grow(run, tmp_path):
+    content = with_units(2, meter={"device": 20, "address": 0})
+    content["unit"][0]["running"] = {"device": 3, "address": 0, "mask": 0xFF, "values": [4]}
+    (tmp_path / "main.json").write_text(json.dumps(settings_from(content)))
+    script = """
+import gc, json
+from pumpedge.core import Station, decode
+settings = json.load(open("main.json"))
+station = Station(settings)
+contact = decode(settings["unit"][0]["running"], b"\\x07\\x04")
+used = [0] * 10
+for i in range(5000):
+    station.step([9.57, 15.17, 0, 0, 400, contact], 1, 1800000000)
+    if i % 500 == 499:
+        gc.collect()
+        used[i // 500] = gc.mem_alloc()
+print(json.dumps([used, station.record()["flags"]]))
+"""
+    used, flags = json.loads(run("array", script))
+    assert flags == ["meter_disagrees", "flow_while_stopped", "running_disagrees"]
+    assert max(used[5:]) <= max(used[:5]) + 256
 
 
 def test_the_core_leaves_the_collectors_threshold_as_it_was(run):

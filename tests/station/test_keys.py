@@ -21,6 +21,7 @@ TABLES = [
     (keys.VALID, hints.ValidTable, ["Inputs"]),
     (keys.LOOP, hints.CurrentLoop, ["Inputs"]),
     (keys.INPUT, hints.InputTable, ["Inputs"]),
+    (keys.RUNNING, hints.RunningTable, ["Inputs", "[[unit]]"]),
     (keys.SENSOR, hints.SensorTable, ["Inputs", "[headwater]"]),
     (keys.STAGE, hints.StageTable, ["Inputs", "[headwater]"]),
     (keys.METER, hints.MeterTable, ["Inputs", "[meter]"]),

@@ -9,11 +9,12 @@ from contextlib import closing
 
 import pytest
 
+from pumpedge.core import flags
 from pumpedge.station.files import load
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.processes import PUMPEDGE, Mosquitto, Process
 from releases import RELEASES, Release
-from support import ROOT, Q, csv_rows, pumpedge, quick
+from support import ROOT, Q, csv_rows, pumpedge, quick, records_of
 
 
 @pytest.fixture(scope="module", params=RELEASES)
@@ -51,6 +52,21 @@ def test_its_core_program_runs_with_the_settings_that_it_printed(release, tmp_pa
     (tmp_path / "main.py").write_text(release.block("core.md", "python"))
     output = subprocess.check_output([python, "main.py"], cwd=tmp_path, text=True)
     assert output == release.block("core.md", "text")
+
+
+CHECK_A_RECORD = """
+import sys
+from pumpedge_tools.centre.messages import check_record
+check_record("S5A", sys.argv[1].encode())
+print("accepted")
+"""
+
+
+def test_its_collector_accepts_every_flag_and_a_stop_with_no_speed(release):
+    (record,) = records_of(1)
+    record["flags"] = flags.NAMES
+    record["units"]["1"] |= {"speed": None, "discharge": 0.0, "flags": flags.NAMES}
+    assert release.run(sys.executable, "-c", CHECK_A_RECORD, json.dumps(record)) == "accepted\n"
 
 
 def commands_in(help_text):

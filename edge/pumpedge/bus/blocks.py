@@ -81,7 +81,9 @@ class Block:
             point.registers = self.registers_of(point, data)
             point.heard_at = heard_at
 
-        # Guards compare points, so none is told until the whole reply has been shared out.
+        # The judge and the guards compare points, so they wait until the reply is shared out.
+        if self.points and (judge_reply := self.points[0].judge_reply):
+            judge_reply(self.points)
         for point in self.points:
             for observer in point.observers:
                 observer()

@@ -53,6 +53,12 @@ LOOP_FAULT = _flag("loop_fault")
 NOT_VALID = _flag("not_valid")
 SCALE_UNKNOWN = _flag("scale_unknown")
 HEARTBEAT_STOPPED = _flag("heartbeat_stopped")
+REPLY_DOUBTED = _flag("reply_doubted")
+# What speaks against a unit's state, or no longer speaks for it.
+REVERSE_ROTATION = _flag("reverse_rotation")
+FLOW_WHILE_STOPPED = _flag("flow_while_stopped")
+RUNNING_DISAGREES = _flag("running_disagrees")
+RUNNING_MISSING = _flag("running_missing")
 
 
 def names(mask: int) -> list[str]:

@@ -4,13 +4,24 @@ A flag's rise is always recorded at once. While flags flap, their clearing is no
 """
 
 from .arrays import INFINITY
-from .flags import OF_HEADWATER, OF_TAILWATER, OUTSIDE_RANGE, OVERSPEED, REVERSE_HEAD, SHUT_OFF
+from .flags import (
+    FLOW_WHILE_STOPPED,
+    OF_HEADWATER,
+    OF_TAILWATER,
+    OUTSIDE_RANGE,
+    OVERSPEED,
+    REVERSE_HEAD,
+    REVERSE_ROTATION,
+    SHUT_OFF,
+)
 
 CAN_FLAP = (
     REVERSE_HEAD
     | OUTSIDE_RANGE
     | OVERSPEED
     | SHUT_OFF
+    | REVERSE_ROTATION
+    | FLOW_WHILE_STOPPED
     | OF_HEADWATER.disagree
     | OF_TAILWATER.disagree
 )

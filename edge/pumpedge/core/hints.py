@@ -20,11 +20,12 @@ if TYPE_CHECKING:
     from pumpedge.station.settings import Source as Source
     from pumpedge.station.settings import StageTable as StageTable
     from pumpedge.station.settings import StationTable as StationTable
+    from pumpedge.station.settings import Unit as Unit
 
     Vector = Any  # an `array` or an ndarray of floats; in a formula, also one float
     Readings = Sequence[float | None]  # one poll, in the order of the inputs
 else:
     AirClearing = ForceMainRecord = Measurement = UnitRecord = Uom = object
     ForceMainTable = MeterTable = Rating = Reach = Registers = SensorTable = object
-    Settings = Source = StageTable = StationTable = object
+    Settings = Source = StageTable = StationTable = Unit = object
     Vector = Readings = object

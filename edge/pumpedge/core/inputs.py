@@ -5,7 +5,7 @@ input that it leaves out is never read. An input's name is a label for people, a
 apart: code that must tell inputs apart asks for the `kind`, the `unit` or `is_backup`.
 """
 
-from .hints import Settings, Source
+from .hints import Settings, Source, Unit
 
 
 class InputKind:
@@ -24,6 +24,7 @@ HEADWATER = InputKind("headwater", essential=True)
 TAILWATER = InputKind("tailwater", essential=True)
 SPEED = InputKind("speed", essential=True)
 METER = InputKind("meter", essential=False, record_key="metered_discharge")
+RUNNING = InputKind("running", essential=False)  # a run contact beside a speed; it is not recorded
 
 STAGE_KINDS = (HEADWATER, TAILWATER)
 
@@ -45,7 +46,8 @@ class Input:
     `source` is its table in the settings. It is None if nothing is read, as for a constant stage
     or a unit that is out of service.
     `unit` is the id of the pump that it belongs to, or None if it belongs to the whole station.
-    `is_on_off` marks a speed that comes from a run contact, which says only whether the unit runs.
+    `is_on_off` marks a run contact, which says only whether the unit runs. For a unit that has no
+    other speed, it is of the kind SPEED.
     """
 
     def __init__(
@@ -91,7 +93,7 @@ def list_inputs(settings: Settings) -> list[Input]:
         source = unit["speed"] or unit["running"]
         if not unit["in_service"]:
             source = None
-        is_on_off = unit["running"] is not None
+        is_on_off = has_one_speed(unit)
         inputs.append(Input(len(inputs), SPEED, source, unit["id"], is_on_off=is_on_off))
 
     if settings["meter"]:
@@ -105,7 +107,16 @@ def list_inputs(settings: Settings) -> list[Input]:
         if unit.get("meter") and unit["in_service"]:
             inputs.append(Input(len(inputs), METER, unit["meter"], unit["id"]))
 
+    for unit in settings["unit"]:
+        if unit["speed"] and unit["running"] and unit["in_service"]:
+            inputs.append(Input(len(inputs), RUNNING, unit["running"], unit["id"], is_on_off=True))
+
     return inputs
+
+
+def has_one_speed(unit: Unit) -> bool:
+    """Whether only a run contact is read of a unit, so that it runs at its design speed."""
+    return unit["running"] is not None and unit["speed"] is None
 
 
 def find_input(

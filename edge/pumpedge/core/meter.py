@@ -1,7 +1,8 @@
 """A flow meter beside the rating, and whether the two agree.
 
 A meter measures the whole station or one unit. Discharge always stays the rated value: a lasting
-disagreement only makes it `estimated`.
+disagreement only makes it `estimated`. So does flow, either way, while all of the meter's units are
+stopped. That counts at once, unless it is still dying away after a stop.
 """
 
 from math import isnan
@@ -9,12 +10,13 @@ from math import isnan
 from . import uom
 from .arrays import INFINITY, NAN
 from .debounce import Debounce
-from .flags import ESTIMATED, METER_DISAGREES, METER_MISSING, mask_of
+from .flags import ESTIMATED, FLOW_WHILE_STOPPED, METER_DISAGREES, METER_MISSING, mask_of
 from .formulas import unit_discharge
 from .hints import Measurement, MeterTable, Settings
 from .inputs import Input
 from .optional_values import OptionalValue
 from .ratings import in_force
+from .run_down import RunDown
 from .units import Units
 
 LEAST_FLOW_SHARE = 0.05  # of the smallest unit's capacity; below it, a meter reads mostly noise
@@ -63,9 +65,10 @@ class Meter(OptionalValue):
         self.rated_discharge = NAN
         self.tolerance = source["max_disagreement_percent"] / 100
         self._disagreement = Debounce(source["persistence_seconds"])
+        self._run_down = RunDown(settings["record"]["max_interval_seconds"])
 
     def shows_flow(self) -> bool:
-        return self.value > self._least_flow
+        return abs(self.value) > self._least_flow
 
     def compare(self, units: Units, station_discharge: float, seconds: float) -> int:
         """Compare the value with the rating, and return the flags raised.
@@ -99,11 +102,30 @@ class Meter(OptionalValue):
         """Return whether the two disagree, while either of them says that water is moving."""
         if not self._disagreement.raised:
             return False
-        if self.shows_flow():
-            return True
+        return self.shows_flow() or self._measures_any(pumping)
+
+    def _measures_any(self, indexes: list[int]) -> bool:
         if self.unit_index is None:
-            return bool(pumping)
-        return self.unit_index in pumping
+            return bool(indexes)
+        return self.unit_index in indexes
+
+    def check_stop(self, units: Units, seconds: float) -> int:
+        """After `compare`, doubt stopped units if water still moves. Returns the flags raised."""
+        flow = abs(self.value)
+        if self._measures_any(units.pumping):
+            # Either of the two may be unknown, and NaN is never the greater.
+            self._run_down.note_pumping(max(0.0, flow, self.rated_discharge))
+            return 0
+
+        self._run_down.note_rest(flow, seconds)
+        is_unexplained = self.shows_flow() and flow > self._run_down.ceiling
+        if self.rated_discharge != 0 or not is_unexplained:
+            return 0
+
+        for index in units.in_service:
+            if self.unit_index is None or self.unit_index == index:
+                units.mark(index, ESTIMATED, FLOW_WHILE_STOPPED)
+        return FLOW_WHILE_STOPPED
 
     def restore(self, record: Measurement) -> None:
         """Carry a disagreement on from an earlier record."""

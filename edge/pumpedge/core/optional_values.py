@@ -23,9 +23,12 @@ class OptionalValue:
         self._low, self._high = source["range"] or (-LARGEST_READING, LARGEST_READING)
         self._scale = 1.0
 
+    def admits(self, reading: float) -> bool:
+        return plausible(reading, self._low, self._high)
+
     def read(self, readings: Readings) -> None:
         reading = readings[self.input.position]
-        if reading is not None and plausible(reading, self._low, self._high):
+        if reading is not None and self.admits(reading):
             self.value = reading * self._scale
         else:
             self.value = NAN

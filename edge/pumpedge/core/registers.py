@@ -57,9 +57,19 @@ def reorder(data: bytes, order: str) -> bytes:
 
 
 def raw_value(source: Registers, data: bytes) -> float:
-    """Return the unscaled number in the bytes from the wire, or NaN if they hold none."""
+    """Return the unscaled number in the bytes from the wire, or NaN if they hold none.
+
+    A `mask` clears bits before they are taken as a number, so one with the top bit keeps the sign.
+    """
+    data = reorder(data, source["order"])
+    if mask := source.get("mask"):  # The settings that an earlier release printed lack the key.
+        data = (int.from_bytes(data, "big") & mask).to_bytes(len(data), "big")
+    return _number_in(source, data)
+
+
+def _number_in(source: Registers, big_endian: bytes) -> float:
     register_type = REGISTER_TYPES[source["type"]]
-    value: float = struct.unpack(register_type.layout, reorder(data, source["order"]))[0]
+    value: float = struct.unpack(register_type.layout, big_endian)[0]
     if register_type.encoding != BCD:
         return value
 
@@ -87,11 +97,35 @@ def loop_failed(source: Registers, value: float) -> bool:
 def decode(source: Registers, data: bytes, power: int = 0) -> float | None:
     """Return the reading in an input's registers. `power` is that of ten, from `scale_from`.
 
+    None means that there is no reading. A run contact gives 1 or 0: whether it shows one of its
+    `values`. If it has none, it must show 1 or 0 itself.
+    """
+    number = scaled_value(source, data, power)
+    # Of the tables that have `values`, only a run contact is an input, and so can have a `valid`.
+    is_run_contact = "values" in source and "valid" in source
+    if number is None or not is_run_contact:
+        return number
+
+    running_codes: list[float] | None = source["values"]  # type: ignore[typeddict-item]
+    if running_codes:
+        return 1.0 if number in running_codes else 0.0
+    return number if number == 0 or number == 1 else None
+
+
+def scaled_value(source: Registers, data: bytes, power: int = 0) -> float | None:
+    """Return the number that an input's registers show, whatever it stands for.
+
     None means that the device said "no value": an `invalid` code, a failed loop, NaN or infinity.
     """
     value = raw_value(source, data)
     if value in source["invalid"] or not isfinite(value) or loop_failed(source, value):
         return None
+
+    # A device puts its code in the whole register, where a mask would make a number of it.
+    if source.get("mask"):
+        unmasked = _number_in(source, reorder(data, source["order"]))
+        if unmasked in source["invalid"]:
+            return None
 
     if source["bit"] is not None:
         value = (int(value) >> source["bit"]) & 1

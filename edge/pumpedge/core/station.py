@@ -12,11 +12,11 @@ from math import isnan
 from . import flags, uom
 from .arrays import NAN, ON_CPYTHON, rounded
 from .breakpoints import Breakpoints
-from .flags import ESTIMATED, MISSING, QUALITY, SLOW_POLL
+from .flags import ESTIMATED, FLOW_WHILE_STOPPED, MISSING, QUALITY, SLOW_POLL
 from .head import StaticHead
 from .heap import FrequentCollection
 from .hints import TYPE_CHECKING, Measurement, Readings, Settings, Uom
-from .inputs import METER, Input, list_inputs
+from .inputs import METER, RUNNING, Input, list_inputs
 from .totals import CARRY_EVERY, StationTotals
 from .unit_records import restore_units, write_uncertainty, write_units
 from .units import Units
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .force_main import ForceMain
     from .meter import Meter
     from .optional_values import OptionalValue
+    from .run_contacts import RunContact
     from .sampling import Sampler
 
 # By default, a step is a gap if it lasts longer than GAP_POLLS polling periods plus GAP_SECONDS.
@@ -67,6 +68,7 @@ class Station:
         self.meter: Meter | None = None  # the one that measures the whole station
         self.force_main: ForceMain | None = None
         self._sampler: Sampler | None = None
+        self.run_contacts: list[RunContact] = []
         with FrequentCollection():
             self._add_options(settings, inputs)
 
@@ -88,6 +90,10 @@ class Station:
         for station_input in inputs:
             if station_input.kind is METER:
                 self._add_meter(station_input, settings)
+            elif station_input.kind is RUNNING:
+                from .run_contacts import RunContact
+
+                self.run_contacts.append(RunContact(station_input, settings))
             elif station_input.source and not station_input.kind.essential:
                 from .optional_values import OptionalValue
 
@@ -131,6 +137,8 @@ class Station:
         may_have_pumped = self.discharge != 0  # This is true of an unknown discharge too.
         self._static_head.update(readings, seconds, may_have_pumped)
         volume = units.update(readings, self._static_head, counted_seconds)
+        for contact in self.run_contacts:
+            contact.weigh(units, readings, seconds)
 
         # The interval that has just ended goes by the last poll's quality, and not by this one's.
         is_covered = counted_seconds > 0 and self.quality != MISSING
@@ -144,7 +152,7 @@ class Station:
             self.quality = max(self.quality, ESTIMATED)
 
         if self.optional_values:
-            self._read_optional_values(readings, counted_seconds)
+            self._read_optional_values(readings, seconds, counted_seconds)
         if self.force_main:
             self._watch_force_main(self.force_main, counted_seconds, is_gap)
 
@@ -165,13 +173,16 @@ class Station:
         if self._sampler:
             self._sampler.add(volume * self.volume_scale)
 
-    def _read_optional_values(self, readings: Readings, seconds: float) -> None:
+    def _read_optional_values(
+        self, readings: Readings, seconds: float, counted_seconds: float
+    ) -> None:
         for optional in self.optional_values:
             optional.read(readings)
 
         for meter in self.meters:
-            self.flags |= meter.compare(self.units, self.discharge, seconds)
-            if meter.doubts_discharge(self.units.pumping):
+            self.flags |= meter.compare(self.units, self.discharge, counted_seconds)
+            self.flags |= meter.check_stop(self.units, seconds)
+            if self.flags & FLOW_WHILE_STOPPED or meter.doubts_discharge(self.units.pumping):
                 self.quality = max(self.quality, ESTIMATED)
 
     def _watch_force_main(self, force_main: "ForceMain", seconds: float, is_gap: bool) -> None:
@@ -256,5 +267,7 @@ class Station:
             self._sampler.restore(record, scale * self.volume_scale)
         for meter in self.meters:
             meter.restore(record)
+        for contact in self.run_contacts:
+            contact.restore(record)
         if self.force_main:
             self.force_main.restore(record, self.lifetime())

@@ -16,6 +16,7 @@ from .flags import (
     OUTSIDE_RANGE,
     OVERSPEED,
     REVERSE_HEAD,
+    REVERSE_ROTATION,
     SHUT_OFF,
     SPEED_IMPLAUSIBLE,
     SPEED_MISSING,
@@ -52,28 +53,24 @@ class Units:
         self.volumes = [Total() for _ in units]  # in discharge × seconds
         self.run_times = [Total() for _ in units]  # in seconds
 
-        self._speed_checks = [SpeedCheck(inputs, unit_id) for unit_id in self.ids]
-        self._no_flow_speed = [unit["no_flow_speed"] for unit in units]
+        self.speed_checks = [
+            SpeedCheck(inputs, unit["id"], unit["no_flow_speed"]) for unit in units
+        ]
         self._rated = floats(size)  # what the ratings give, before it is judged
         self._rated_speed = floats(size, NAN)  # the speed that `discharge` was rated at, if any
 
-        self._in_service = []
+        self.in_service = []  # the indexes of those units
         for index, unit in enumerate(units):
             if unit["in_service"]:
-                self._in_service.append(index)
+                self.in_service.append(index)
             else:
                 self._set_unrated(index, 0.0, GOOD, OUT_OF_SERVICE)
 
     def select(self, time: float) -> None:
         """Load the ratings in force at `time`, and the speeds that are plausible under them."""
         self.ratings.select(time)
-        for index, check in enumerate(self._speed_checks):
+        for index, check in enumerate(self.speed_checks):
             check.set_design_speed(self.ratings.design_speed[index])
-
-    def plausible_speeds(self, index: int) -> tuple[float, float]:
-        """Return a unit's lowest and highest plausible speed, under the selected ratings."""
-        check = self._speed_checks[index]
-        return check.lowest, check.highest
 
     def update(self, readings: Readings, head: StaticHead, seconds: float) -> float:
         """Take one poll, and return the volume pumped in the `seconds` since the last."""
@@ -113,13 +110,13 @@ class Units:
     def _read_speeds(self, readings: Readings) -> None:
         """Sort the units into pumping, unknown and stopped."""
         self.pumping.clear()
-        for index in self._in_service:
-            check = self._speed_checks[index]
+        for index in self.in_service:
+            check = self.speed_checks[index]
             reading = readings[check.position]
             speed = check.speed_from(reading)
             self.speed[index] = speed
 
-            if speed > self._no_flow_speed[index]:
+            if speed > check.no_flow_speed:
                 self.pumping.append(index)
             elif isnan(speed):
                 is_absent = reading is None or isnan(reading)
@@ -129,6 +126,26 @@ class Units:
                 self.raised_flags |= flag
             else:
                 self._set_unrated(index, 0.0, GOOD, 0)
+                if speed < -check.error_at_rest:
+                    self.mark(index, ESTIMATED, REVERSE_ROTATION)
+
+    def mark(self, index: int, quality: int, flags: int) -> None:
+        """Add flags to a unit, and make its quality no better than `quality`."""
+        self.quality[index] = max(self.quality[index], quality)
+        self.flags[index] |= flags
+        self.worst_quality = max(self.worst_quality, quality)
+        self.raised_flags |= flags
+
+    def set_stopped(self, index: int, quality: int, flags: int) -> None:
+        """Take a unit as stopped in this poll, whatever its speed has said."""
+        if index in self.pumping:
+            self.pumping.remove(index)
+        self._set_unrated(index, 0.0, quality, flags)
+
+        self.worst_quality = GOOD
+        self.raised_flags = 0
+        for other in self.in_service:
+            self.mark(other, self.quality[other], self.flags[other])
 
     def _set_unrated(self, index: int, discharge: float, quality: int, flags: int) -> None:
         """Set the values of a unit that is not known to pump, and so is not rated."""

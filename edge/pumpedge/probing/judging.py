@@ -5,11 +5,11 @@ Any input but a run contact is held to its `range`, if it has one. Speeds and me
 
 import time
 
-from pumpedge.bus.readings.doubts import NoValue
+from pumpedge.bus.readings.doubts import DoubtedReply, NeitherOnNorOff, NoValue
 from pumpedge.bus.readings.points import BusPoint
 from pumpedge.core import Station, decode
-from pumpedge.core.flags import HEAD_IMPLAUSIBLE, OVERSPEED
-from pumpedge.core.inputs import HEADWATER, SPEED, TAILWATER, Input, input_name
+from pumpedge.core.flags import HEAD_IMPLAUSIBLE, OVERSPEED, REVERSE_ROTATION
+from pumpedge.core.inputs import HEADWATER, RUNNING, SPEED, TAILWATER, Input, input_name
 from pumpedge.core.registers import FLOAT, REGISTER_TYPES
 from pumpedge.messages.records import Measurement
 from pumpedge.probing.diagnosis import Diagnosis
@@ -19,10 +19,16 @@ from pumpedge.probing.value_cures import (
     cure_for_order,
     cure_for_reading,
 )
+from pumpedge.station.unseen_runs import find_unseen_runs
 from pumpedge.text.tables import aligned
 
 ANY_READING = Limits(-1e9, 1e9)  # for an input with no `range`
 NEAR_ZERO = 0.25  # A float with swapped words often comes out under this.
+
+_SPEED_PROBLEMS = {
+    OVERSPEED: "far above design_speed: check the scale, and that both are of one shaft",
+    REVERSE_ROTATION: "the shaft turns backwards: if the unit is pumping, give a negative scale",
+}
 
 
 class ValueJudge:
@@ -57,7 +63,14 @@ class ValueJudge:
         limits = self._limits_of(station_input)
 
         problem: str | None
-        if doubt and not isinstance(doubt, NoValue):
+        if isinstance(doubt, NeitherOnNorOff):
+            problem = f"{doubt}: give its `bit`, or the `values` that mean running"
+        elif isinstance(doubt, DoubtedReply):
+            problem = (
+                "in doubt, since other inputs in the same reply are impossible: "
+                "check those, and that the device's program runs"
+            )
+        elif doubt and not isinstance(doubt, NoValue):
             problem = f"{doubt}: check the guard's address, the device and its wiring"
         elif reading is None:
             problem = f"no value: {cure_for_reading(point, limits)}"
@@ -73,7 +86,10 @@ class ValueJudge:
         if station_input.kind is SPEED:
             units = self._station.units
             assert station_input.unit is not None
-            return Limits(*units.plausible_speeds(units.ids.index(station_input.unit)))
+            check = units.speed_checks[units.ids.index(station_input.unit)]
+            return Limits(check.lowest, check.highest)
+        if station_input.is_on_off:
+            return ANY_READING
 
         stated_range = station_input.source["range"] if station_input.source else None
         return Limits(*stated_range) if stated_range else ANY_READING
@@ -83,7 +99,10 @@ class ValueJudge:
         self._station.step(readings, 0, time.time(), self._diagnosis.table.flags)
         self._judge_head()
         self._judge_speeds()
+        self._judge_contacts()
         self._judge_meters()
+        for unseen in find_unseen_runs(self._diagnosis.settings):
+            self._diagnosis.add(unseen.problem, f"unit {unseen.unit}")
         return self._station.record()
 
     def _judge_head(self) -> None:
@@ -92,11 +111,21 @@ class ValueJudge:
             self._diagnosis.add(problem, input_name(HEADWATER), input_name(TAILWATER))
 
     def _judge_speeds(self) -> None:
-        problem = "far above design_speed: check the scale, and that both are of one shaft"
         units = self._station.units
-        for index in units.pumping:
-            if units.flags[index] & OVERSPEED:
-                self._diagnosis.add(problem, input_name(SPEED, units.ids[index]))
+        for index, unit_id in enumerate(units.ids):
+            for flag, problem in _SPEED_PROBLEMS.items():
+                if units.flags[index] & flag:
+                    self._diagnosis.add(problem, input_name(SPEED, unit_id))
+
+    def _judge_contacts(self) -> None:
+        problem = (
+            "they contradict each other: unless the unit is starting or stopping, "
+            "check the contact's bit and values, and the speed's scale"
+        )
+        for contact in self._station.run_contacts:
+            if contact.is_contradicted:
+                names = [input_name(kind, contact.unit_id) for kind in (SPEED, RUNNING)]
+                self._diagnosis.add(problem, *names)
 
     def _judge_meters(self) -> None:
         problem = "it differs from the rated discharge: check its uom and scale, and the speeds"

@@ -72,8 +72,6 @@ def _check_units(units: list[Unit]) -> None:
             raise BadSetting(f"{unit['id']!r} names two units", *place, "id")
         ids_seen.add(unit["id"].lower())
 
-        if unit["speed"] and unit["running"]:
-            raise BadSetting("takes speed or running, not both", *place)
         if _needs_speed(unit):
             raise BadSetting("needs speed, or running for a constant-speed pump", *place)
         refuse_datums(input_tables(unit, place))

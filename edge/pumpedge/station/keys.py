@@ -34,6 +34,7 @@ DEFAULT_CASE = 8
 _PORT = integer(1, HIGHEST_PORT)
 _PERSISTENCE_SECONDS = number(0, 1e7)
 _ELEVATION = number(-1e5, 1e5)
+_CODES = list_of(number(), 1, 64)
 _LARGEST_FLOAT32 = 3.402823567e38
 
 STATION: Keys = {
@@ -81,13 +82,14 @@ REGISTERS: Keys = {
     "type": Key(one_of(registers.REGISTER_TYPES), default="uint16"),
     "order": Key(one_of(registers.ORDERS), default="ABCD"),
     "bit": Key(integer(0, 31)),
+    "mask": Key(integer(1, 0xFFFFFFFF)),
     "scale": Key(number()),
     "offset": Key(number()),
     "invalid": Key(list_of(number(-_LARGEST_FLOAT32, _LARGEST_FLOAT32), 0, 32)),
     "loop": Key(table(LOOP)),
 }
 
-VALID: Keys = REGISTERS | {"values": Key(list_of(number(), 1, 64), required=True)}
+VALID: Keys = REGISTERS | {"values": Key(_CODES, required=True)}
 HEARTBEAT: Keys = REGISTERS | {"seconds": Key(number(0.1, 3600), required=True)}
 
 DEVICE: Keys = {
@@ -107,6 +109,8 @@ INPUT: Keys = REGISTERS | {
     "datum": Key(_ELEVATION, default=0.0),
     "column": Key(text),
 }
+
+RUNNING: Keys = INPUT | {"values": Key(_CODES)}
 
 SENSOR: Keys = INPUT | {
     "uom": Key(one_of(uom.HEAD)),
@@ -155,7 +159,7 @@ UNIT: Keys = {
     "no_flow_speed": Key(number(0), default=0),
     "in_service": Key(boolean, default=True),
     "speed": Key(table(INPUT)),
-    "running": Key(table(INPUT)),
+    "running": Key(table(RUNNING)),
     "meter": Key(table(METER)),
 }
 

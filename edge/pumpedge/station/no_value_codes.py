@@ -1,11 +1,12 @@
 """The codes that devices send in a register for "no value".
 
 A table's `invalid` lists them. Where the user gives none, the table gets its type's standard code
-at once, and the other usual codes once the fingerprint has been taken.
+at once, and the other usual codes once the fingerprint has been taken. A code that the
+table lists among its `values` has that meaning instead.
 """
 
 import struct
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from pumpedge.core.registers import BIT_TABLES, FLOAT, REGISTER_TYPES, SIGNED, UNSIGNED
 from pumpedge.station.schema import BadSetting, Place
@@ -23,12 +24,18 @@ class UsualCodes(NamedTuple):
     codes: list[float]
 
 
+def listed_values(source: Registers) -> list[float]:
+    """Return the `values` of a run contact or a `valid`. Any other table has none."""
+    return cast("list[float] | None", source.get("values")) or []
+
+
 def complete_invalid(source: Registers, place: Place) -> None:
     """Default `invalid` to the type's standard code, and write each code as it will decode."""
     type_name = source["type"]
     if source["invalid"] is None:
         has_standard_code = type_name in _STANDARD_CODES and source["bit"] is None
-        source["invalid"] = [_STANDARD_CODES[type_name]] if has_standard_code else []
+        standard_codes: list[float] = [_STANDARD_CODES[type_name]] if has_standard_code else []
+        source["invalid"] = _without_listed(source, standard_codes)
 
     try:
         source["invalid"] = [_as_decoded(code, type_name) for code in source["invalid"]]
@@ -44,6 +51,10 @@ def usual_codes(source: Registers, has_range: bool) -> UsualCodes:
 
     # The code after the highest signed value has the bits of the lowest one.
     signed_codes = [*_top_codes(highest_signed), highest_signed + 1, -9999]
+    if source["mask"] or listed_values(source):
+        signed_codes.remove(
+            highest_signed + 1
+        )  # A word of flags may well have only its top bit set.
 
     codes: list[float] = []
     if source["bit"] is not None:
@@ -58,7 +69,12 @@ def usual_codes(source: Registers, has_range: bool) -> UsualCodes:
         if not (has_range or source["loop"]):
             codes += signed_codes
 
-    return UsualCodes(source, [_as_decoded(code, source["type"]) for code in codes])
+    decoded = [_as_decoded(code, source["type"]) for code in codes]
+    return UsualCodes(source, _without_listed(source, decoded))
+
+
+def _without_listed(source: Registers, codes: list[float]) -> list[float]:
+    return [code for code in codes if code not in listed_values(source)]
 
 
 def add_usual_codes(pending: list[UsualCodes]) -> None:

@@ -1,6 +1,6 @@
 """The rules and defaults of one table of registers: an input, a guard or a heartbeat."""
 
-from pumpedge.core.registers import BIT_TABLES, REGISTER_TYPES, SIGNED, UNSIGNED
+from pumpedge.core.registers import BIT_TABLES, FLOAT, REGISTER_TYPES, SIGNED, UNSIGNED
 from pumpedge.station.buses import resolve_bus_name
 from pumpedge.station.key_checks import REGISTERS_IN_A_TABLE
 from pumpedge.station.no_value_codes import complete_invalid
@@ -14,6 +14,7 @@ def complete_registers(source: Registers, buses: dict[str, Bus], place: Place) -
     """Check where the registers are, and fill in `bus`, `scale`, `offset` and `invalid`."""
     _complete_address(source, buses, place)
     _check_single_bit(source, place)
+    _check_mask(source, place)
     complete_scale(source, place)
     complete_invalid(source, place)
 
@@ -84,3 +85,16 @@ def _check_single_bit(source: Registers, place: Place) -> None:
         if not (may_be_one_bit and is_integer and source["bit"] < 16 * register_type.count):
             cause = "must pick `running`, `valid` or `heartbeat` out of an integer register"
             raise BadSetting(cause, *place, "bit")
+
+
+def _check_mask(source: Registers, place: Place) -> None:
+    if source["mask"] is None:
+        return
+
+    register_type = REGISTER_TYPES[source["type"]]
+    bits = 16 * register_type.count
+    if register_type.encoding == FLOAT:
+        raise BadSetting(f"is for an integer register, not a {source['type']}", *place, "mask")
+    if source["mask"] >= 1 << bits:
+        cause = f"{source['mask']:#x} is wider than the {bits} bits of a {source['type']}"
+        raise BadSetting(cause, *place, "mask")

@@ -59,6 +59,7 @@ class Registers(TypedDict):
     type: str
     order: str
     bit: int | None
+    mask: int | None
     scale: float
     offset: float
     invalid: list[float]
@@ -95,10 +96,16 @@ class _AnyInput(Registers):
 
 
 class InputTable(_AnyInput):
-    """An input with no keys of its own, such as a unit's `speed` or `running`."""
+    """An input with no keys of its own, such as a unit's `speed`."""
 
     range: list[float] | None
     uom: str | None
+
+
+class RunningTable(InputTable):
+    """A run contact. `values` are its codes for running. Without them, it shows 1 or 0."""
+
+    values: list[float] | None
 
 
 class SensorTable(_AnyInput):
@@ -159,7 +166,7 @@ class Unit(TypedDict):
     no_flow_speed: float
     in_service: bool
     speed: InputTable | None
-    running: InputTable | None
+    running: RunningTable | None
     meter: MeterTable | None
 
 

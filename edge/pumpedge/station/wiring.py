@@ -7,11 +7,16 @@ kind of input is wired and checked with no edit here.
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
-from pumpedge.core.registers import REGISTER_TYPES
+from pumpedge.core.registers import REGISTER_TYPES, reorder
 from pumpedge.station import keys
 from pumpedge.station.buses import complete_buses
 from pumpedge.station.devices import complete_devices
-from pumpedge.station.no_value_codes import USUAL_FLOAT_CODES, UsualCodes, usual_codes
+from pumpedge.station.no_value_codes import (
+    USUAL_FLOAT_CODES,
+    UsualCodes,
+    listed_values,
+    usual_codes,
+)
 from pumpedge.station.register_tables import complete_registers, complete_scale, inherit_device
 from pumpedge.station.schema import BadSetting, Place, place_text
 from pumpedge.station.settings import Bus, Registers, Settings, Source
@@ -80,7 +85,9 @@ def _leave_unwired(source: Source, place: Place) -> None:
     source["device"] = 0
     source["address"] = 0
     if source["invalid"] is None:
-        source["invalid"] = list(USUAL_FLOAT_CODES)
+        source["invalid"] = [
+            code for code in USUAL_FLOAT_CODES if code not in listed_values(source)
+        ]
 
 
 def _wire(source: Source, buses: dict[str, Bus], place: Place) -> list[UsualCodes]:
@@ -117,7 +124,7 @@ def _check_overlaps(inputs: list[tuple[Place, Source]]) -> None:
         for register in _registers_of(source):
             earlier_readers = readers.setdefault(register, [])
             for other_place, other in earlier_readers:
-                if not _read_different_bits(source, other):
+                if not _can_share(source, other):
                     cause = (
                         f"address {register.address} of device {register.device} "
                         f"is also read by {place_text(other_place)}"
@@ -137,7 +144,25 @@ def _registers_of(source: Source) -> list[_Register]:
     ]
 
 
-def _read_different_bits(first: Source, second: Source) -> bool:
-    if first["bit"] is None or second["bit"] is None:
-        return False
-    return first["bit"] != second["bit"]
+def _can_share(first: Source, second: Source) -> bool:
+    """Return whether two inputs take different bits, or different codes, from one register."""
+    if first["bit"] is not None and second["bit"] is not None:
+        return first["bit"] != second["bit"]
+
+    first_codes = listed_values(first)
+    second_codes = listed_values(second)
+    if first_codes and second_codes and set(first_codes) != set(second_codes):
+        return True
+    return _wire_bits(first).isdisjoint(_wire_bits(second))
+
+
+def _wire_bits(source: Source) -> set[int]:
+    """Return the bits that an input uses, counted along the wire from its table's first."""
+    size = 2 * REGISTER_TYPES[source["type"]].count
+    mask = source["mask"] or (1 << 8 * size) - 1
+    if source["bit"] is not None:
+        mask &= 1 << source["bit"]
+
+    on_wire = int.from_bytes(reorder(mask.to_bytes(size, "big"), source["order"]), "big")
+    digits = f"{on_wire:0{8 * size}b}"
+    return {bit for bit, digit in enumerate(digits, 16 * source["address"]) if digit == "1"}

@@ -7,9 +7,10 @@ import copy
 from typing import Literal
 
 from pumpedge.core import Station, uom
-from pumpedge.core.flags import ESTIMATED, GOOD, QUALITY
+from pumpedge.core.flags import ESTIMATED, GOOD, QUALITY, mask_of, names
 from pumpedge.messages.records import Measurement, Record, UnitRecord
 from pumpedge_tools.computation.stepping import flag_names, quality_of
+from pumpedge_tools.files.series.records import UNIT_CONTRADICTIONS
 
 _LENGTH_KEYS: tuple[Literal["headwater", "tailwater", "head"], ...] = (
     "headwater",
@@ -58,7 +59,18 @@ def recomputed_record(recorded: Record, station: Station, sample_mask: int) -> R
         _replace_unit_values(unit, new_unit, convert)
         if is_sample_doubted and new_unit["discharge"]:
             unit["quality"] = QUALITY[ESTIMATED]
+        _keep_contradictions(unit, recorded["units"][unit_id])
     return record
+
+
+def _keep_contradictions(unit: UnitRecord, recorded: UnitRecord) -> None:
+    """Keep the doubts of an estimated unit that the core cannot find again from a record."""
+    contradictions = mask_of(recorded["flags"]) & UNIT_CONTRADICTIONS
+    if not contradictions or recorded["quality"] != QUALITY[ESTIMATED]:
+        return
+    unit["flags"] = names(mask_of(unit["flags"]) | contradictions)
+    if unit["quality"] == QUALITY[GOOD]:
+        unit["quality"] = QUALITY[ESTIMATED]
 
 
 def _replace_station_values(record: Record, new: Measurement, convert: _Converter) -> None:

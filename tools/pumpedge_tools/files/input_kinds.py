@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pumpedge.core import uom
-from pumpedge.core.inputs import HEADWATER, METER, SPEED, TAILWATER, Input, InputKind
+from pumpedge.core.inputs import HEADWATER, METER, RUNNING, SPEED, TAILWATER, Input, InputKind
 from pumpedge.station.settings import Settings, Source
 from pumpedge_tools.files.options import BOTH_STAGES
+
+CONTACT_HEADING = "running {unit}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +90,7 @@ QUANTITIES: dict[InputKind, Quantity] = {
             "speed {unit}",
             "n {unit}",
             "rpm {unit}",
-            "running {unit}",
+            CONTACT_HEADING,
             "pump {unit} speed",
             "unit {unit} speed",
         ),
@@ -104,6 +106,13 @@ QUANTITIES: dict[InputKind, Quantity] = {
         uom_sizes=uom.FLOW,
         dimension="flow",
         dbhydro_type="FLOW",
+    ),
+    RUNNING: Quantity(
+        group="running",
+        unit_headings=(CONTACT_HEADING,),
+        uom_sizes={},
+        unsized_uoms=("on/off",),
+        is_held=True,
     ),
 }
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from pumpedge.core.arrays import NAN
-from pumpedge.core.inputs import HEADWATER, SPEED, TAILWATER, Input, list_inputs
+from pumpedge.core.inputs import HEADWATER, RUNNING, SPEED, TAILWATER, Input, list_inputs
 from pumpedge.errors import UserError
 from pumpedge.station.settings import Settings, Source
 from pumpedge_tools.files.corrections import Correction, apply_corrections
@@ -63,7 +63,10 @@ class Logs:
         files = _unpacked(sources)
         self._name = _list_names(files)
         log_files = LogFiles(files, wanted, settings, options)
-        left_out = self._check_lacking(log_files.lacking(), finder)
+        if log_files.has_only_records:  # A record has what a contact decided, and not its reading.
+            wanted = [role for role in wanted if not _is_contact_beside_speed(role)]
+        lacking = [role for role in log_files.lacking() if role in wanted]
+        left_out = self._check_lacking(lacking, finder)
         log_files.check_shared_columns()
 
         self.is_recorded = log_files.has_only_records
@@ -175,8 +178,12 @@ class Logs:
 
 def _is_wanted(role: Role, options: FileOptions) -> bool:
     """Return whether the files are searched for an input."""
-    is_stopped = role.is_speed and role.unit in options.stopped
+    is_stopped = (role.is_speed or role.is_on_off) and role.unit in options.stopped
     return role.source is not None and not role.is_backup and not is_stopped
+
+
+def _is_contact_beside_speed(role: Role) -> bool:
+    return role.input is not None and role.input.kind is RUNNING
 
 
 def _unpacked(

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple, TypedDict, Unpack
 
+from pumpedge.core.inputs import has_one_speed
 from pumpedge.errors import UserError
 from pumpedge.station.files import load
 from pumpedge.station.settings import Settings
@@ -159,7 +160,7 @@ def _speed_bands(
     """Return the bands of speed for some sister units. Constant-speed units have only one."""
     units = [ratings.units[unit] for unit in sisters]
     design_speed = ratings.by_sisters[sisters]["design_speed"]
-    if all(unit["running"] for unit in units):
+    if all(map(has_one_speed, units)):
         return Bands([design_speed])
     if given is not None:
         return given

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from statistics import median
 
+from pumpedge.core.inputs import has_one_speed
 from pumpedge.core.sensor import elevation_scale
 from pumpedge_tools.files.gaugings import Gauging
 from pumpedge_tools.workbench.rating_set import RatingSet, SisterUnits
@@ -80,9 +81,8 @@ def _odd_speeds(gauging: Gauging, ratings: RatingSet) -> Iterator[str]:
 
         design_speed = ratings.by_unit[unit]["design_speed"]
         is_too_fast = speed > SUSPECT_SPEED_RATIO * design_speed
-        has_one_speed = ratings.units[unit]["running"] is not None
         is_off_design = abs(speed / design_speed - 1) > _CONSTANT_SPEED_TOLERANCE
-        if is_too_fast or (has_one_speed and is_off_design):
+        if is_too_fast or (has_one_speed(ratings.units[unit]) and is_off_design):
             yield f"unit {unit} is logged at {speed:g}, but its design speed is {design_speed:g}"
 
 

@@ -1,5 +1,7 @@
 """Why a reading that was heard is not used."""
 
+from pumpedge.core.flags import REPLY_DOUBTED
+
 
 class Doubt(Exception):
     """A reading cannot be used. `flags` is the mask that this adds to the record."""
@@ -14,3 +16,18 @@ class NoValue(Doubt):
 
     def __init__(self, name: str) -> None:
         super().__init__(f"no value for {name}", flags=0)
+
+
+class DoubtedReply(Doubt):
+    """The rest of its reply speaks against a reading."""
+
+    def __init__(self, name: str) -> None:
+        message = f"{name} is not believed, since other inputs in its reply are impossible"
+        super().__init__(message, REPLY_DOUBTED)
+
+
+class NeitherOnNorOff(Doubt):
+    """A run contact that has no `values` shows something other than 0 or 1."""
+
+    def __init__(self, name: str, number: float, flags: int) -> None:
+        super().__init__(f"{name} shows {number:g}, which is neither on nor off", flags)

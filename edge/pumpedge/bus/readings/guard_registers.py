@@ -4,7 +4,7 @@ A guard register that comes in another reply than the reading may have changed b
 a reading counts only if each of its guard registers said the same before it and after it.
 """
 
-from pumpedge.bus.readings.doubts import Doubt
+from pumpedge.bus.readings.doubts import Doubt, DoubtedReply
 from pumpedge.bus.readings.points import NEVER, BusPoint
 from pumpedge.core.flags import NOT_VALID, SCALE_UNKNOWN
 from pumpedge.core.registers import decode
@@ -30,13 +30,16 @@ class GuardRegister:
         self.unchanged_since = NEVER
         self._guarded_name = guarded.name
 
+    def power_heard(self) -> int | None:
+        """Return the power of ten that was last heard, whatever the rest of its reply said."""
+        if not self.point.registers:
+            return None
+        value = decode(self.point.source, self.point.registers)
+        return None if value is None else self._power_for(value)
+
     def update(self) -> None:
         """Take in what was last heard of the register."""
-        if not self.point.registers:
-            return
-
-        value = decode(self.point.source, self.point.registers)
-        power_of_ten = None if value is None else self._power_for(value)
+        power_of_ten = None if self.point.is_doubted else self.power_heard()
         if power_of_ten != self.power_of_ten:
             self.power_of_ten = power_of_ten
             self.unchanged_since = self.point.heard_at
@@ -68,6 +71,7 @@ class ScaleRegister(GuardRegister):
 
     def __init__(self, guarded: BusPoint, source: "Registers") -> None:
         super().__init__(guarded, "scale_from", source)
+        guarded.power_heard = self.power_heard
 
     def doubt(self) -> Doubt:
         return Doubt(f"the scale of {self._guarded_name} is not known", SCALE_UNKNOWN)
@@ -100,6 +104,7 @@ class GuardedPoint:
         self._guards = guards
         self._registers = b""
         self._heard_at = NEVER
+        self._is_doubted = False
 
         point.observers.append(self._observe)
         for guard in guards:
@@ -112,12 +117,16 @@ class GuardedPoint:
         if all(guard.point.heard_at >= self._point.heard_at for guard in self._guards):
             self._registers = self._point.registers
             self._heard_at = self._point.heard_at
+            self._is_doubted = self._point.is_doubted
 
     def vouch(self, fresh_since: "FreshSince", earliest: float) -> tuple[bytes, int]:
         """Return the registers to use, and their power of ten. Raises a Doubt.
 
         Registers that came before the monotonic time `earliest` are too old to use.
         """
+        if self._is_doubted:
+            raise DoubtedReply(self._point.name)
+
         power_of_ten = 0
         for guard in self._guards:
             if guard.power_of_ten is None or not guard.point.is_fresh(fresh_since):

@@ -45,6 +45,8 @@ class HeartbeatMonitor:
     def _observe(self) -> None:
         value = decode(self.point.source, self.point.registers)
         seen_at = self.point.heard_at
+        if self.point.is_doubted:
+            value = None  # To turn to a filler, and back, is no beat.
 
         is_comparable = seen_at - self._value_seen_at <= self._comparable_seconds
         are_both_known = value is not None and self._value is not None
@@ -74,7 +76,7 @@ class HeartbeatMonitor:
             raise Doubt("its heartbeat is not changing", HEARTBEAT_STOPPED)
 
     def _track_blankness(self) -> None:
-        if not all(point.is_all_zeros for point in self._guarded):
+        if not all(point.holds_only(0) for point in self._guarded):
             self._blank_since = None
         elif self._blank_since is None:
             self._blank_since = max(point.heard_at for point in self._guarded)
@@ -87,7 +89,7 @@ class HeartbeatMonitor:
 
     def _has_turned_to_zero(self, point: BusPoint) -> bool:
         """Return whether a point has turned to zero since this was last asked of it."""
-        if not point.is_all_zeros:
+        if not point.holds_only(0):
             self._nonzero.add(point)
             return False
 

@@ -22,7 +22,10 @@ class BusPoint:
     `input` is the core's input that the point gives a reading for. A guard has None.
     `is_essential` says whether discharge needs the point.
     `registers` are the bytes that were last heard, at the monotonic time `heard_at`.
+    `is_doubted` says that the rest of their reply spoke against them. `judge_reply` decides that,
+    for all the points of a reply. It is None if no reply can have two inputs.
     `observers` are called each time that the point is heard.
+    `power_heard` gives the power of ten that an input's `scale_from` last showed, or None.
     """
 
     def __init__(
@@ -48,7 +51,10 @@ class BusPoint:
 
         self.registers = b""
         self.heard_at = NEVER
+        self.is_doubted = False
+        self.judge_reply: Callable[[list[BusPoint]], None] | None = None
         self.observers: list[Callable[[], None]] = []
+        self.power_heard: Callable[[], int | None] = lambda: 0
 
     @property
     def is_guard(self) -> bool:
@@ -58,9 +64,8 @@ class BusPoint:
     def was_heard(self) -> bool:
         return self.heard_at > NEVER
 
-    @property
-    def is_all_zeros(self) -> bool:
-        return not any(self.registers)
+    def holds_only(self, byte: int) -> bool:
+        return self.registers == bytes((byte,)) * len(self.registers)
 
     def is_fresh(self, fresh_since: "FreshSince") -> bool:
         """Return whether the point was heard lately enough to count in this poll."""

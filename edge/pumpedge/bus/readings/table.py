@@ -1,10 +1,10 @@
 """All of a station's points, and the readings that follow from what was last heard of them."""
 
-from pumpedge.bus.readings.doubts import Doubt, NoValue
+from pumpedge.bus.readings.doubts import Doubt, DoubtedReply, NeitherOnNorOff, NoValue
 from pumpedge.bus.readings.points import BusPoint
-from pumpedge.core.flags import LOOP_FAULT
+from pumpedge.core.flags import LOOP_FAULT, SPEED_IMPLAUSIBLE
 from pumpedge.core.inputs import list_inputs
-from pumpedge.core.registers import decode, loop_failed, raw_value
+from pumpedge.core.registers import decode, loop_failed, raw_value, scaled_value
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,6 +37,11 @@ class PointTable:
             self._guards = guards.Guards(settings, self._input_points)
             self.points += self._guards.points
 
+        if shared_points := _points_in_shared_tables(self.points):
+            from pumpedge.bus.readings.replies import judge_replies
+
+            judge_replies(settings, shared_points)
+
         self.flags = 0
         self.doubts: dict[BusPoint, Doubt] = {}
 
@@ -67,9 +72,15 @@ class PointTable:
             registers, power_of_ten = self._guards.vouch(point)
 
         reading = decode(point.source, registers, power_of_ten)
+        if reading is not None and point.is_doubted:
+            raise DoubtedReply(point.name)
         if reading is not None:
             return reading
 
+        number = scaled_value(point.source, registers, power_of_ten)
+        if number is not None:
+            flags = SPEED_IMPLAUSIBLE if point.is_essential else 0
+            raise NeitherOnNorOff(point.name, number, flags)
         if loop_failed(point.source, raw_value(point.source, registers)):
             raise Doubt(f"the 4-20 mA loop of {point.name} has failed", LOOP_FAULT)
         raise NoValue(point.name)
@@ -79,6 +90,12 @@ def _point_of(station_input: "Input") -> BusPoint:
     source = station_input.source
     assert source
     return BusPoint(station_input.name, source, station_input.is_essential, station_input)
+
+
+def _points_in_shared_tables(points: list[BusPoint]) -> list[BusPoint]:
+    """Return the points that can come in a reply that has two inputs or more."""
+    tables = [(point.device_name, point.table) for point in points if point.input]
+    return [point for point in points if tables.count((point.device_name, point.table)) > 1]
 
 
 def _has_guards(settings: "Settings", inputs: "list[Input]") -> bool:

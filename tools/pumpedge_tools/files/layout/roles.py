@@ -8,12 +8,22 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from pumpedge.core import uom
-from pumpedge.core.inputs import HEADWATER, METER, SPEED, TAILWATER, Input, list_inputs
+from pumpedge.core.inputs import (
+    HEADWATER,
+    METER,
+    RUNNING,
+    SPEED,
+    TAILWATER,
+    Input,
+    find_input,
+    has_one_speed,
+    list_inputs,
+)
 from pumpedge.errors import UserError
 from pumpedge.station.schema import suggestion
 from pumpedge.station.settings import Settings, Source
 from pumpedge_tools.files.cells.words import simplify
-from pumpedge_tools.files.input_kinds import QUANTITIES, Quantity, quantity_of
+from pumpedge_tools.files.input_kinds import CONTACT_HEADING, QUANTITIES, Quantity, quantity_of
 from pumpedge_tools.files.options import FileOptions
 
 # The numbers that gaugings have, and that are no input.
@@ -82,7 +92,7 @@ class Role:
 def list_roles(settings: Settings) -> dict[str, Role]:
     """Return everything that a station's files may hold, by name."""
     inputs = list_inputs(settings)
-    any_is_on_off = any(station_input.is_on_off for station_input in inputs)
+    any_is_on_off = any(map(has_one_speed, settings["unit"]))
 
     # Files may have these whatever inputs the station has.
     roles = [
@@ -104,7 +114,8 @@ def list_roles(settings: Settings) -> dict[str, Role]:
         _text_role("value", "value", "val", "reading", "result", "wert", "waarde"),
         _text_role("tag"),
     ]
-    roles += map(_input_role, inputs)  # An input takes the place of a role of the same name.
+    # An input takes the place of a role of the same name.
+    roles += [_input_role(station_input, inputs) for station_input in inputs]
     return {role.name: role for role in roles}
 
 
@@ -134,7 +145,7 @@ def _number_role(name: str, quantity: Quantity, *, is_on_off: bool = False) -> R
     return Role(name, _keys(quantity.headings), quantity, is_on_off=is_on_off)
 
 
-def _input_role(station_input: Input) -> Role:
+def _input_role(station_input: Input, inputs: list[Input]) -> Role:
     quantity = quantity_of(station_input.kind)
     if station_input.is_backup:
         headings = []  # A backup is never read. It only claims the `column` that it is given.
@@ -145,6 +156,8 @@ def _input_role(station_input: Input) -> Role:
     else:
         headings = [station_input.name]
         headings += [heading.format(unit=station_input.unit) for heading in quantity.unit_headings]
+        if station_input.kind is SPEED and find_input(inputs, RUNNING, station_input.unit):
+            headings.remove(CONTACT_HEADING.format(unit=station_input.unit))
 
     return Role(
         station_input.name, _keys(headings), quantity, station_input, station_input.is_on_off

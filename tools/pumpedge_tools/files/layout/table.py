@@ -238,7 +238,7 @@ class Table:
             cell = cell.removesuffix("%")
 
         word = cell.lower()
-        if word in OFF_WORDS and column.role.is_speed:
+        if word in OFF_WORDS and (column.role.is_speed or column.role.is_on_off):
             return 0.0
         if word in ON_WORDS and column.role.is_on_off:
             return 1.0

@@ -23,13 +23,17 @@ _FLAGS_FOUND_AGAIN = {
     *flags.names(flags.NO_RATING | flags.HEAD_IMPLAUSIBLE | flags.METER_DISAGREES),
     *flags.names(flags.OF_HEADWATER.missing | flags.OF_TAILWATER.missing | flags.SPEED_MISSING),
     *flags.names(flags.METER_MISSING | flags.EXCESS_HEAD | flags.SLUG_RELEASE),
+    *flags.names(flags.REVERSE_ROTATION),
 }
+# These rest on what a record does not keep: a contact, a rejected speed, or the polls before it.
+UNIT_CONTRADICTIONS = flags.RUNNING_DISAGREES | flags.FLOW_WHILE_STOPPED | flags.SPEED_IMPLAUSIBLE
 _FLAGS_THAT_DOUBT = {
     "clock_doubtful",
     "undated",
     "duplicate_station",
     "total_fell",
     "conflicting_record",
+    *flags.names(UNIT_CONTRADICTIONS),
 }
 
 SHORTEST_GAP_SECONDS = 10  # of no measuring; a shorter one may only be rounding

@@ -17,6 +17,7 @@ from pumpedge_tools.files.layout.code_columns import find_code_columns
 from pumpedge_tools.files.layout.column_finder import Column
 from pumpedge_tools.files.layout.conversions import UNCHANGED, Conversion
 from pumpedge_tools.files.layout.table import TRIAL_ROWS, Table, TableRow
+from pumpedge_tools.files.series.contact_columns import translation_for
 from pumpedge_tools.files.series.sample_flags import FULL_ROW, SOURCE_ESTIMATED
 from pumpedge_tools.files.series.samples import ABSENT, Sample
 
@@ -72,6 +73,11 @@ class TableReadings:
         first_rows = list(islice(table.rows(self._columns, need_times=True), TRIAL_ROWS))
         self._blank_meanings = self._meanings_of_blanks(first_rows)
         self._codes = self._find_codes(first_rows)
+        self._translations = [
+            (index, translation)
+            for index, column in enumerate(self._columns)
+            if (translation := translation_for(table, column))
+        ]
 
     def samples(self) -> Iterator[Sample]:
         """Yield a sample for each row. Each call starts afresh."""
@@ -90,6 +96,8 @@ class TableReadings:
             if not special_numbers.isdisjoint(numbers):
                 self._drop_no_readings(numbers)
                 flags |= self._settle_blanks(numbers)
+            for index, translation in self._translations:
+                numbers[index] = translation(numbers[index])
             for index, (scale, shift) in conversions:
                 numbers[index] = numbers[index] * scale + shift
 

@@ -1,11 +1,12 @@
 """What a calibration starts from: which units share a curve, and each curve's design speed.
 
 Units that share a rating keep sharing one, unless a log has a unit's own meter. Units that have no
-rating yet get a placeholder: one for those with a run contact, and one for the rest.
+rating yet get a placeholder: one for those with only a run contact, and one for the rest.
 """
 
 from math import isfinite
 
+from pumpedge.core.inputs import has_one_speed
 from pumpedge.errors import UserError
 from pumpedge.station.settings import Rating, Settings
 from pumpedge_tools.files.gaugings import Gauging
@@ -30,7 +31,7 @@ def settings_for_reading(settings: Settings, design_speed: float | None) -> Sett
     variable_speed_units = []
     unrated = unrated_units(settings)
     for unit in settings["unit"]:
-        if unit["id"] in unrated and unit["running"]:
+        if unit["id"] in unrated and has_one_speed(unit):
             constant_speed_units.append(unit["id"])
         elif unit["id"] in unrated:
             variable_speed_units.append(unit["id"])

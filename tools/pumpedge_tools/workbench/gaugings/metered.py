@@ -112,13 +112,13 @@ def _checked_rows(logs: Logs, samples: Iterator[Sample]) -> Iterator[MeteredRow]
     computation = Computation(_always_rated(logs.settings), logs.options.max_gap_seconds)
     station = computation.station
     units = station.units
-    out_of_service = [unit["id"] for unit in logs.settings["unit"] if not unit["in_service"]]
     units_meters_first = sorted(station.meters, key=lambda meter: meter.input.unit is None)
 
     for line, (time, flags) in enumerate(computation.steps(samples), _FIRST_LINE):
         speeds = dict(zip(units.ids, units.speed, strict=True))
-        for unit in out_of_service:  # The core reads no speed for these.
-            speeds[unit] = 0.0
+        for unit, discharge in zip(units.ids, units.discharge, strict=True):
+            if discharge == 0 and not isfinite(speeds[unit]):
+                speeds[unit] = 0.0  # It is out of service, or its contact says that it is stopped.
 
         flows = {meter.input.unit: meter.value for meter in units_meters_first}
         is_doubted = bool(flags & _DOUBTING_FLAGS)

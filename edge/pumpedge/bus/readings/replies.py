@@ -1,0 +1,76 @@
+"""Judging the inputs of one reply together. A stopped pump's zero is a claim like any other.
+
+One failed sensor, or any number of fault codes, spoils only its own input. But a reply can be wrong
+as a whole, as when a PLC starts up or a gateway answers from an empty buffer. Two signs show that:
+
+- Two or more of its inputs are impossible: out of range, jumping, or neither on nor off. Then its
+  zeros are in doubt, and so is each speed that reads as standing still.
+- Two or more hold a filler, all zeros or all ones, that cannot be their reading. Then all that
+  holds that filler is in doubt. Stages that come to a filler together are no reading even inside
+  their range, unless they were last seen next to it. The units' own inputs are not enough, since
+  an idle unit's controller may be switched off.
+
+An input that is impossible is left for the core to reject, since that names the cause.
+"""
+
+from pumpedge.bus.readings.input_limits import InputLimits, StageLimits, limits_for
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pumpedge.bus.readings.points import BusPoint
+    from pumpedge.station.settings import Settings
+
+FEWEST_SIGNS = 2
+FILLERS = (0x00, 0xFF)
+
+
+def judge_replies(settings: "Settings", points: "list[BusPoint]") -> None:
+    """Have each reply judged that brings any of these inputs and guards."""
+    judge = _ReplyJudge(settings, points)
+    for point in points:
+        point.judge_reply = judge.judge
+
+
+class _ReplyJudge:
+    def __init__(self, settings: "Settings", points: "list[BusPoint]") -> None:
+        self._limits = {point: limits_for(point, settings) for point in points if point.input}
+
+    def judge(self, reply: "list[BusPoint]") -> None:
+        """Set `is_doubted` on each of the points that have just been heard together."""
+        inputs = [self._limits[point] for point in reply if point.input]
+        for limits in inputs:
+            limits.read()
+        impossible = [limits.point for limits in inputs if limits.is_impossible()]
+
+        doubted = []
+        for filler in FILLERS:
+            if _is_filled(inputs, filler):
+                doubted += [point for point in reply if point.holds_only(filler)]
+
+        stages = [stage for stage in _stages_among(inputs) if stage.point not in doubted]
+        jumps = [stage for stage in stages if stage.follow()]
+        if len(stages) >= FEWEST_SIGNS:  # A stage that is heard alone may hold a filler unnoticed.
+            for stage in stages:
+                stage.note_level()
+
+        if len(impossible) + len(jumps) >= FEWEST_SIGNS:
+            doubted += [limits.point for limits in inputs if limits.is_zero()]
+            doubted += [point for point in reply if point.is_guard and point.holds_only(0)]
+
+        for point in reply:
+            point.is_doubted = point in doubted and point not in impossible
+
+
+def _stages_among(inputs: list[InputLimits]) -> list[StageLimits]:
+    return [limits for limits in inputs if isinstance(limits, StageLimits)]
+
+
+def _is_filled(inputs: list[InputLimits], filler: int) -> bool:
+    """Return whether enough of a reply's inputs hold a filler that cannot be their reading."""
+    holders = [limits for limits in inputs if limits.point.holds_only(filler)]
+    stages = _stages_among(holders)
+
+    signs = [limits for limits in holders if limits.reading is None or limits.is_impossible()]
+    if len(stages) >= FEWEST_SIGNS:
+        signs += [stage for stage in stages if stage not in signs and stage.has_leapt()]
+    return len(signs) >= FEWEST_SIGNS and not all(limits.belongs_to_unit for limits in signs)
