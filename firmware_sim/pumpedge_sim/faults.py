@@ -23,12 +23,21 @@ class Site(Enum):
     GATEWAY = auto()  # There is no target.
 
 
+class Sensed(Enum):
+    """The inputs that some faults are confined to. The value is the word for one."""
+
+    SPEED = "speed"
+    RUN_CONTACT = "run contact"
+    METER = "meter"
+
+
 @dataclass(frozen=True)
 class FaultTraits:
     site: Site
     effect: str  # as `simulate --help` prints it
     needs_key: str | None = None  # that the target must have in the station file
     restarts_agent: bool = False
+    strikes: Sensed | None = None  # the only inputs that it can strike, and by default does
 
 
 @unique
@@ -51,6 +60,7 @@ class FaultKind(Enum):
         Site.DEVICE, "still answers, but its registers and its heartbeat stand still"
     )
     ZEROED = FaultTraits(Site.DEVICE, "still answers, but with zeros")
+    FILLED = FaultTraits(Site.DEVICE, "still answers, but with every bit set")
     PADDED = FaultTraits(Site.DEVICE, "fills a joined read with zeros after its first input")
     SLOW = FaultTraits(Site.DEVICE, "answers after 0.8 of the time-out")
     SLOW_GATEWAY = FaultTraits(
@@ -79,6 +89,31 @@ class FaultKind(Enum):
     REGISTER_IGNORED = FaultTraits(Site.SENSOR, "any read that includes it gets no answer")
     NOISE = FaultTraits(Site.SENSOR, "has 3 rpm of noise (default: every speed)")
     RIPPLE = FaultTraits(Site.SENSOR, "has a ripple of 0.05 either way")
+    BACKWARDS = FaultTraits(
+        Site.SENSOR, "reads a negative speed (default: every speed)", strikes=Sensed.SPEED
+    )
+    READS_ZERO = FaultTraits(
+        Site.SENSOR, "reads 0 whatever the pump does (default: every speed)", strikes=Sensed.SPEED
+    )
+    IN_HERTZ = FaultTraits(
+        Site.SENSOR, "reads 50 while the shaft turns (default: every speed)", strikes=Sensed.SPEED
+    )
+    CONTROLLER_OFF = FaultTraits(
+        Site.SENSOR,
+        "its unit stops, and its speed gets no answer (default: every speed)",
+        strikes=Sensed.SPEED,
+    )
+    STATUS_WORD = FaultTraits(
+        Site.SENSOR, "holds 1543 (default: every run contact)", strikes=Sensed.RUN_CONTACT
+    )
+    WRONG_CONTACT = FaultTraits(
+        Site.SENSOR, "says the opposite (default: every run contact)", strikes=Sensed.RUN_CONTACT
+    )
+    FALSE_FLOW = FaultTraits(
+        Site.SENSOR,
+        "reads 400, or the top of its range, even at rest (default: every meter)",
+        strikes=Sensed.METER,
+    )
 
     UNPLUGGED = FaultTraits(Site.LINE, "the adapter, or the device's network, is gone")
     SECOND_MASTER = FaultTraits(

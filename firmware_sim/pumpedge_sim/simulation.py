@@ -177,6 +177,12 @@ def _check_fault(fault: Fault, rig: Rig, with_agent: bool) -> None:
         cure = suggestion(fault.target, targets) if targets else "it takes none"
         raise UserError(f"the fault {fault.kind} has no target {fault.target!r}; {cure}")
 
+    if traits.strikes:
+        points = list_points(rig.settings)
+        names = [point.name for point in points if is_default_target(fault.kind, point)]
+        if not names or fault.target not in (None, *names):
+            raise UserError(f"the fault {fault.kind} needs a {traits.strikes.value} as its target")
+
 
 def _source_struck_by(fault: Fault, points: list[DevicePoint]) -> Registers | None:
     """Return the settings of the input that a sensor's fault strikes, if there is one."""

@@ -78,3 +78,21 @@ def test_swapped_words_that_read_near_zero_are_pointed_out(make_rig, stage):
 )
 def test_check_warns_of_a_likely_slip_in_the_bus(tmp_path, keys, words):
     assert words in pumpedge("check", station_file(tmp_path, document(bus=keys))).stderr
+
+
+@pytest.mark.parametrize(
+    ("fault", "cure"),
+    [
+        ("status_word", "running_1 shows 1543, which is neither on nor off: give its `bit`"),
+        ("wrong_contact", "speed_1, running_1\n  they contradict each other"),
+        ("backwards", "the shaft turns backwards"),
+        ("zeroed", "other inputs in the same reply are impossible"),
+    ],
+)
+def test_it_points_out_readings_that_contradict_each_other(make_rig, fault, cure):
+    content = quick(station={"poll_seconds": 5}, tailwater={"device": 1, "address": 2})
+    content["unit"][0]["speed"] |= {"type": "int16", "range": [-900, 900]}
+    content["unit"][0]["running"] = {"device": 3, "address": 0}
+    rig = make_rig(content)
+    rig.inject(fault)
+    assert cure in pumpedge("probe", rig.path, "--seconds", 0.1, code=1).stdout

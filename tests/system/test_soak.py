@@ -32,9 +32,9 @@ def test_a_seed_plans_the_faults_that_it_always_has():
     for episode in plan:
         names.append([str(planned.fault) for planned in episode])
     assert names == [
-        ["deaf 12", "dropped", "clock_1970"],
         ["kill"],
-        ["wrong_device 2", "no_mqtt_5", "disk_full", "kill"],
+        ["deaf 12", "dropped", "clock_ahead", "kill"],
+        ["reboot", "hang_up", "clock_behind"],
     ]
 
 
@@ -58,6 +58,11 @@ def test_the_judge_sees_a_value_on_the_wrong_sensor():
 def test_the_judge_sees_a_wrong_discharge():
     (error,) = errors_in_row(TRUE, discharge=0.0)
     assert error.startswith("the discharge is 0.0")
+
+
+@pytest.mark.parametrize("column", judge.IDLE_COLUMNS)
+def test_the_judge_sees_an_idle_unit_that_is_not_at_rest(column):
+    assert errors_in_row(TRUE, **{column: -400}) == [f"{column} is -400"]
 
 
 def test_the_judge_sees_a_wrong_time():

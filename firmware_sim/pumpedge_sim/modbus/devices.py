@@ -179,6 +179,8 @@ class Devices:
         self._last_banks[key] = bank
         if self.has(FaultKind.ZEROED, device):
             return dict.fromkeys(bank, 0)
+        if self.has(FaultKind.FILLED, device):
+            return dict.fromkeys(bank, 0xFFFF)
         return bank
 
     def _measure_bank(self, device_address: DeviceAddress, function: int) -> RegisterBank:
@@ -202,7 +204,7 @@ class Devices:
         data = self._sensors.encode(point, values, order)
 
         count = point.register_count
-        if self._sensors.has(FaultKind.REGISTER_IGNORED, point):
+        if self._sensors.is_silent(point):
             return [Unreadable.IGNORED] * count
         if self._sensors.has(FaultKind.REGISTER_REFUSED, point):
             return [Unreadable.REFUSED] * count

@@ -4,6 +4,7 @@ import math
 import struct
 
 from pumpedge.core.registers import BCD, BIT_TABLES, FLOAT, REGISTER_TYPES, SIGNED, reorder
+from pumpedge.station.no_value_codes import listed_values
 from pumpedge.station.settings import Registers
 
 BYTES_PER_REGISTER = 2
@@ -11,10 +12,13 @@ BITS_PER_REGISTER = 16
 BCD_DIGITS_PER_REGISTER = 4
 
 
-def encode_reading(registers: Registers, reading: float | None, order: str) -> bytes | None:
+def encode_reading(
+    registers: Registers, reading: float | None, order: str, *, wrap: bool = False
+) -> bytes | None:
     """Return the registers that decode to a reading, in this byte order.
 
     A reading of None is sent as "no value". The result is None if the device cannot say that.
+    `wrap` is as for `encode_raw`.
     """
     if reading is None:
         return _encode_no_value(registers, order)
@@ -22,7 +26,33 @@ def encode_reading(registers: Registers, reading: float | None, order: str) -> b
     raw_value = (reading - registers["offset"]) / registers["scale"]
     if registers["bit"] is not None:
         raw_value *= 1 << registers["bit"]
-    return encode_raw(registers, raw_value, order)
+    data = encode_raw(registers, raw_value, order, wrap=wrap)
+    if registers["mask"] is None:
+        return data
+
+    # The other bits are left to any input that shares the register.
+    mask = reorder(registers["mask"].to_bytes(len(data), "big"), order)
+    return bytes(byte & kept for byte, kept in zip(data, mask, strict=True))
+
+
+def encode_contact(registers: Registers, state: float, order: str) -> bytes | None:
+    """Return a run contact's registers. With `values`, 1 is the first of them, and 0 is none."""
+    running_codes = listed_values(registers)
+    if not running_codes:
+        return encode_reading(registers, state, order)
+    if state:
+        return encode_reading(registers, running_codes[0], order)
+    return encode_reading(registers, other_code(registers, running_codes), order)
+
+
+def other_code(registers: Registers, codes: list[float]) -> float:
+    """Return the lowest code that a table can show, apart from these."""
+    mask = registers["mask"] or 1
+    step = mask & -mask  # its lowest bit
+    code = 0
+    while code in codes:
+        code += step
+    return code
 
 
 def encode_raw(registers: Registers, raw_value: float, order: str, *, wrap: bool = False) -> bytes:

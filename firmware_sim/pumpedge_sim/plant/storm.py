@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple, cast
 
 from pumpedge.core import Station
-from pumpedge.core.inputs import HEADWATER, METER, SPEED, Input, list_inputs
+from pumpedge.core.inputs import HEADWATER, METER, RUNNING, SPEED, Input, list_inputs
 from pumpedge.core.sensor import elevation_scale
 from pumpedge.core.uom import FLOW
 from pumpedge.station.settings import MeterTable, Rating, SensorTable, Settings
@@ -135,7 +135,7 @@ class Storm:
                 continue
             if station_input.is_stage:
                 values[station_input.name] = self._stage_reading(station_input)
-            elif station_input.kind is SPEED:
+            elif station_input.kind in (SPEED, RUNNING):
                 values[station_input.name] = self._speed_reading(station_input)
             elif station_input.kind is METER:
                 values[station_input.name] = self._meter_reading(station_input)

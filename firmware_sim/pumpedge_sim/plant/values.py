@@ -7,7 +7,7 @@ sensor's own unit and datum. A plant need not give every input. Its time only go
 import math
 from collections.abc import Callable
 
-from pumpedge.core.inputs import Input, input_name
+from pumpedge.core.inputs import RUNNING, SPEED, Input, input_name
 from pumpedge.core.ratings import in_force
 from pumpedge.station.settings import Rating, Settings
 
@@ -18,11 +18,16 @@ Plant = Callable[[float], PlantValues]
 def value_of(station_input: Input, values: PlantValues) -> float | None:
     """Return an input's value, or None if the plant gives it none.
 
-    A backup sensor that the plant does not mention reads the same as its main sensor.
+    A backup sensor that the plant does not mention reads the same as its main sensor. A run
+    contact that it does not mention reads the same as its unit's speed, which is on unless it is 0.
     """
-    if station_input.is_backup and station_input.name not in values:
+    if station_input.name in values:
+        return values[station_input.name]
+    if station_input.is_backup:
         return values.get(input_name(station_input.kind, station_input.unit))
-    return values.get(station_input.name)
+    if station_input.kind is RUNNING:
+        return values.get(input_name(SPEED, station_input.unit))
+    return None
 
 
 def latest_ratings(settings: Settings) -> dict[str, Rating]:

@@ -66,6 +66,11 @@ SPEED_WAVES = {
 }
 WAVES = STAGE_WAVES | SPEED_WAVES
 
+# Two more units never run. Their inputs read 0, and their columns must be 0 or empty.
+IDLE_INPUTS = ("speed_7", "running_7", "meter_7", "speed_8")
+IDLE_COLUMNS = ("speed_7", "metered_discharge_7", "speed_8")
+MAX_READING_AT_REST = 1  # A signed register that is all ones reads -1.
+
 
 class TimeSpan(NamedTuple):
     start: float
@@ -79,6 +84,7 @@ class TrulyTimedRow(NamedTuple):
 
 def truth(moment: float, surges: Sequence[Surge] = ()) -> dict[str, float]:
     values = {name: wave.at(moment) for name, wave in WAVES.items()}
+    values |= dict.fromkeys(IDLE_INPUTS, 0.0)
     for surge in surges:
         values["headwater"] += surge.height_at(moment)
     return values
@@ -127,6 +133,10 @@ def errors_in(
         true_values = [each[name] for each in truths]
         if not min(true_values) - slack <= value <= max(true_values) + slack:
             yield f"{name} is {value}"
+
+    for column in IDLE_COLUMNS:
+        if abs(float(row.get(column) or 0)) > MAX_READING_AT_REST:
+            yield f"{column} is {row[column]}"
 
     expected = _discharge_cfs(values)
     discharge_error = abs(float(row["discharge"]) - expected)

@@ -25,6 +25,8 @@ LONG_FAULT_SECONDS = 6.0
 _HARMLESS = {
     FaultKind.NOISE,
     FaultKind.RIPPLE,
+    FaultKind.CONTROLLER_OFF,
+    FaultKind.WRONG_CONTACT,  # It is over sooner than a start would be.
     FaultKind.DISK_FULL,
     FaultKind.CLOCK_1970,
     FaultKind.CLOCK_AHEAD,
@@ -34,6 +36,8 @@ _HARMLESS = {
 # A wrong word order or address is a mistake at commissioning, which `probe` is for. Kills are
 # planned apart, and so is a restored card, which needs longer than an episode to have any effect.
 _NEVER_DRAWN = {FaultKind.WORD_ORDER, FaultKind.SHIFTED, FaultKind.KILL, FaultKind.RESTORED}
+# For as long as an episode lasts, these look exactly like a pump that has stopped.
+_NEVER_DRAWN |= {FaultKind.READS_ZERO, FaultKind.IN_HERTZ}
 
 # The faults that only some kinds of bus can have.
 _ONLY_ON = {
@@ -54,8 +58,8 @@ _SPEED_DEVICES = [str(device) for device in stations.SPEED_DEVICES]
 _TARGETS_BY_SITE: dict[Site, Targets] = {
     Site.DEVICE: [
         None,
-        str(stations.HEADWATER_DEVICE),
-        str(stations.TAILWATER_DEVICE),
+        str(stations.STAGES_DEVICE),
+        str(stations.CONTACTS_DEVICE),
         *_SPEED_DEVICES,
     ],
     Site.SENSOR: [
@@ -71,7 +75,7 @@ _TARGETS_BY_SITE: dict[Site, Targets] = {
 # Each of these goes only to an input that has the guard for it.
 _TARGETS_BY_KIND: dict[FaultKind, Targets] = {
     FaultKind.FROZEN: _SPEED_DEVICES,
-    FaultKind.ZEROED: _SPEED_DEVICES,
+    FaultKind.ZEROED: [str(stations.STAGES_DEVICE), *_SPEED_DEVICES],
     FaultKind.PADDED: _SPEED_DEVICES,
     FaultKind.STUCK: [stations.JUMP_GUARDED_STAGE],
     FaultKind.JUMP: [stations.JUMP_GUARDED_STAGE],
@@ -82,6 +86,11 @@ _TARGETS_BY_KIND: dict[FaultKind, Targets] = {
     FaultKind.NOT_VALID: [stations.GUARDED_SPEED],
     FaultKind.RESCALED: [stations.GUARDED_SPEED],
     FaultKind.NOISE: [None],
+    FaultKind.BACKWARDS: [stations.IDLE_SPEED],
+    FaultKind.CONTROLLER_OFF: [stations.IDLE_SPEED],
+    FaultKind.STATUS_WORD: [stations.LONE_CONTACT],
+    FaultKind.WRONG_CONTACT: [stations.IDLE_CONTACT],
+    FaultKind.FALSE_FLOW: [stations.IDLE_METER],
 }
 
 

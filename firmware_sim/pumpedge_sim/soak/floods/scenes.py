@@ -84,7 +84,7 @@ _AT_THE_GATEWAY = (
     Fault(FaultKind.CLOCK_AHEAD),
     Fault(FaultKind.CLOCK_BEHIND),
     Fault(FaultKind.DISK_FULL),
-    Fault(FaultKind.DEAD, str(stations.HEADWATER_DEVICE)),
+    Fault(FaultKind.DEAD, str(stations.STAGES_DEVICE)),
     Fault(FaultKind.STUCK, stations.JUMP_GUARDED_STAGE),
 )
 
