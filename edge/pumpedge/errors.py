@@ -1,6 +1,8 @@
 """The error that a user can mend, and the advice that goes with the usual ones."""
 
 import errno
+import os
+from pathlib import Path
 
 
 class UserError(Exception):
@@ -19,6 +21,14 @@ def advice(error: OSError) -> str:
     """Return the usual cure for a file that cannot be used. It is empty if there is none."""
     if isinstance(error, PermissionError):
         return "use sudo, or join the group that owns it: sudo adduser $USER pumpedge"
-    if error.errno == errno.EROFS:
-        return "the service may write only in /var/lib/pumpedge"
+    if is_barred_to_service(error):
+        return f"the service may write only in {os.environ['STATE_DIRECTORY']}"
     return ""
+
+
+def is_barred_to_service(error: OSError) -> bool:
+    """Return whether a file may be read-only just because it is outside the service's folder."""
+    folder = os.environ.get("STATE_DIRECTORY")  # systemd sets this.
+    if error.errno != errno.EROFS or not folder or not error.filename:
+        return False
+    return not Path(os.path.realpath(error.filename)).is_relative_to(os.path.realpath(folder))

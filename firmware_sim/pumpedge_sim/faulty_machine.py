@@ -1,4 +1,4 @@
-"""`pumpedge` on a machine whose clocks, boot and look-ups of host names follow a file.
+"""`pumpedge` on a machine whose clocks, boot, card and look-ups of host names follow a file.
 
 `Gateway` writes the file, and runs this module as a program in place of `pumpedge`:
 
@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 from pumpedge import cli
 from pumpedge.agent import machine
 from pumpedge.journal import boot
+from pumpedge_sim.read_only_card import ReadOnlyCard
 
 BOOT_ID_DIGITS = 12
 LOOKUP_CHECK_SECONDS = 0.05  # between looks at whether a slow look-up has taken long enough
@@ -34,6 +35,7 @@ class MachineState(NamedTuple):
     booted_at: float = 0.0  # in seconds of the real machine's uptime
     has_rebooted: bool = False
     is_clock_kept: bool = True  # whether the time was carried through the last reboot
+    is_card_read_only: bool = False  # The card is the folder of the state file.
 
     @property
     def boot_id(self) -> str:
@@ -41,7 +43,7 @@ class MachineState(NamedTuple):
         return f"{milliseconds % 16**BOOT_ID_DIGITS:0{BOOT_ID_DIGITS}x}"
 
 
-_STATE_LAYOUT = struct.Struct("ddd??")  # the fields of MachineState
+_STATE_LAYOUT = struct.Struct("ddd???")  # the fields of MachineState
 
 
 def write_state(path: Path, state: MachineState) -> None:
@@ -91,7 +93,10 @@ def main() -> int:
     _replace_lookups(latest_state)
     if latest_state().has_rebooted:
         _replace_boot(latest_state())
-    return cli.main(arguments)
+
+    card = ReadOnlyCard(Path(state_file).parent, lambda: latest_state().is_card_read_only)
+    with card.installed():
+        return cli.main(arguments)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pumpedge.agent import machine
 from pumpedge.journal.lock import MARK_FILE_BYTES
+from pumpedge.journal.stand_in import own_stand_in
 from pumpedge.journal.store import PAGE_SIZE, Store, Unavailable
 from pumpedge_sim import faulty_machine
 from pumpedge_sim.faulty_machine import MachineState
@@ -25,11 +26,15 @@ def _overwrite_start(path: Path, size: int) -> None:
             file.write(GARBAGE * size)
 
 
+def _with_side_files(journal: Path) -> list[Path]:
+    return [path for path in journal.parent.iterdir() if path.name.startswith(journal.name)]
+
+
 class Gateway(Process):
     """`pumpedge run` on a station file.
 
-    The agent runs on the real machine, unless `set_clock`, `slow_lookups` or `reboot` has been
-    called before its start. From then on, the first two take effect while it runs.
+    The agent runs on the real machine, unless `set_clock`, `slow_lookups`, `make_read_only` or
+    `reboot` has been called before its start. From then on, the first three act while it runs.
     """
 
     def __init__(self, station: Path, journal: Path) -> None:
@@ -64,8 +69,19 @@ class Gateway(Process):
         """Make each look-up of a bus's host name take this long."""
         self._change_machine(self._state._replace(lookup_seconds=seconds))
 
+    def make_read_only(self, read_only: bool) -> None:
+        """Have the agent find its folder read-only, or writable again. Linux only."""
+        self._change_machine(self._state._replace(is_card_read_only=read_only))
+
+    def clear_memory(self) -> None:
+        """Delete the files that the agent has kept in memory in place of its journal."""
+        if stand_in := own_stand_in(self.journal):
+            for path in _with_side_files(stand_in):
+                path.unlink()
+
     def reboot(self, *, clock_kept: bool = True, up_for: float = 0.0) -> str:
         """Put the next start in a new boot that began `up_for` seconds ago, and return its id."""
+        self.clear_memory()
         booted_at = machine.uptime() - up_for
         self._change_machine(
             self._state._replace(booted_at=booted_at, has_rebooted=True, is_clock_kept=clock_kept)
@@ -97,18 +113,14 @@ class Gateway(Process):
 
     def take_image(self) -> None:
         """Keep a copy of the journal and of the files beside it. The agent must not be running."""
-        self._image = {path: path.read_bytes() for path in self._journal_files()}
+        self._image = {path: path.read_bytes() for path in _with_side_files(self.journal)}
 
     def restore_image(self) -> None:
         """Put those files back as they were, and remove any that has been added since."""
-        for path in self._journal_files():
+        for path in _with_side_files(self.journal):
             path.unlink()
         for path, content in self._image.items():
             path.write_bytes(content)
-
-    def _journal_files(self) -> list[Path]:
-        neighbours = self.journal.parent.iterdir()
-        return [path for path in neighbours if path.name.startswith(self.journal.name)]
 
     def committed(self) -> dict[int, str]:
         """Return the journal's payloads by their row ids, or none if it cannot be opened."""

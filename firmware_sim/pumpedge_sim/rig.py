@@ -223,6 +223,7 @@ class Rig:
 
     def close(self) -> None:
         self.gateway.stop()
+        self.gateway.clear_memory()
         for line in self.lines.values():
             line.unplug()
         if self.telemetry:

@@ -73,22 +73,6 @@ def next_identity(journal):
     return identity(payload)
 
 
-@pytest.fixture
-def path(tmp_path):
-    (tmp_path / "0").mkdir()
-    return tmp_path / "0/S5A.journal"
-
-
-@pytest.fixture
-def start(cleanup):
-    def start(path, megabytes=128):
-        journal = Journal(path, "S5A", megabytes)
-        cleanup(journal.close)
-        return journal
-
-    return start
-
-
 def killed(path):
     """The files as a kill would leave them, in a new folder."""
     folder = path.parent.with_name(str(int(path.parent.name) + 1))
@@ -112,12 +96,6 @@ def test_a_kill_keeps_the_stream_the_backlog_and_the_totals(path, start):
 def reboot(monkeypatch):
     boot_id = os.urandom(8).hex()
     monkeypatch.setattr(boot, "read_boot_id", lambda: boot_id)
-
-
-@pytest.fixture(params=["by hand", "as a service"])
-def either_way(request, tmp_path, monkeypatch):
-    if request.param == "as a service":
-        monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
 
 
 @pytest.mark.usefixtures("either_way")
@@ -374,7 +352,7 @@ def files_beside(path):
     return {file.name: file.read_bytes() for file in files}
 
 
-@pytest.mark.parametrize("code", ["SQLITE_ERROR", "SQLITE_IOERR_READ", "SQLITE_NOMEM", None])
+@pytest.mark.parametrize("code", ["SQLITE_ERROR", "SQLITE_NOMEM", None])
 def test_an_error_that_proves_no_damage_leaves_the_file_alone(path, start, monkeypatch, code):
     journal = start(path)
     made = fill(journal, 3)

@@ -7,5 +7,6 @@ On disk, the `store` is a `sqlite_file` whose rows `codec` packs. Among its `sid
 mark, which holds the `lock` and the record `last_issued` in this `boot`.
 
 When things go wrong, `recovery` finds out at the start how the last run ended, `store_keeper`
-copes while the agent runs, `salvage` reads a damaged file, and `repair` replaces it.
+copes while the agent runs, `salvage` reads a damaged file, and `repair` replaces it. After a
+`disk_failure` the records are `waiting` in memory, and the journal's files have a `stand_in` there.
 """

@@ -10,7 +10,6 @@ across the network or a rebuild.
 import contextlib
 import sqlite3
 import threading
-from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 from time import monotonic
@@ -18,7 +17,7 @@ from typing import NamedTuple
 
 from pumpedge.errors import UserError, advice
 from pumpedge.journal.codec import Damaged
-from pumpedge.journal.last_issued import LastIssuedWriter, read_last_issued
+from pumpedge.journal.last_issued import LastIssuedWriter, read_mark
 from pumpedge.journal.lock import JournalLock
 from pumpedge.journal.notes import Notes
 from pumpedge.journal.recovery import recover
@@ -26,6 +25,7 @@ from pumpedge.journal.room import cut_for_cap, cut_for_full_disk
 from pumpedge.journal.store import JournalRow, Store, Unavailable
 from pumpedge.journal.store_keeper import StoreKeeper
 from pumpedge.journal.streams import Stream, new_stream, without_ids_below
+from pumpedge.journal.waiting import WaitingRecords
 from pumpedge.messages.encoding import parse_record, to_json
 from pumpedge.messages.records import Measurement, Record
 
@@ -58,7 +58,7 @@ class Journal:
         self.reopenings = 0  # When this changes, older records may have come back into reach.
         self._path = path
         self._mutex = threading.RLock()
-        self._waiting: deque[JournalRow] = deque()  # the records that could not be written
+        self._waiting = WaitingRecords(path)
         try:
             self._open(station)
         except OSError as error:
@@ -70,10 +70,11 @@ class Journal:
             raise UserError(f"{path}: cannot be opened, and is left as it is: {error}") from None
 
     def _open(self, station: str) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
         self._file_lock = JournalLock(self._path)
         self._last_issued = LastIssuedWriter(self._path, self._file_lock)
-        self._keeper = StoreKeeper(self._path, self._file_lock, self._mutex, self._on_reopened)
+        self._keeper = StoreKeeper(
+            self._path, self._file_lock, self._mutex, self._is_as_left, self._on_reopened
+        )
         try:
             self._resume(station)
         except BaseException:
@@ -82,12 +83,12 @@ class Journal:
 
     def _resume(self, station: str) -> None:
         """Carry on from where the last run ended."""
-        recovered = recover(self._path)
+        recovered = recover(self._path, self._waiting, self._file_lock.failure)
         self._keeper.store = recovered.file.store
         self._keeper.report(recovered.file.trouble)
-        self._streams = recovered.file.contents.streams
+        self._streams = recovered.contents.streams
         self._delivery = recovered.delivery
-        self.notes = recovered.file.contents.notes
+        self.notes = recovered.contents.notes
         self.last_id = recovered.last_id
 
         payload = recovered.last_payload
@@ -98,13 +99,19 @@ class Journal:
                 "give record.journal a new path, and `export` any backlog from this one"
             )
 
+        # Until the file has been read, this run's ids may be those of other records in it.
+        self._last_issued.is_paused = not recovered.file.was_read
         self._mark_has_this_stream = self._last_issued.write_at_start(
             self.last_id, payload or "", stream_continues=recovered.stream_continues
         )
         if not (self._mark_has_this_stream and recovered.stream_continues):
             self._start_new_stream()
+
         if self._keeper.store is None:
             self._keeper.reopen_in_background()
+        elif self._waiting.rows:
+            with self._mutex:
+                self._write_waiting()
 
     def _start_new_stream(self) -> None:
         self._streams.append(new_stream(after_id=self.last_id))
@@ -136,13 +143,15 @@ class Journal:
         with self._mutex:
             entry = self._numbered(measurement, time)
             is_committed = False
-            if not self._waiting:  # Otherwise it must take its turn.
+            if not self._waiting.rows:  # Otherwise it must take its turn.
                 is_committed = self._write([entry.row])
 
             if self._last_issued.write(entry.row_id, entry.payload, is_committed=is_committed):
                 self._mark_has_this_stream = True
             elif self._mark_has_this_stream and not is_committed:
                 # Neither file knows of this seq, so the next start would issue it again.
+                # Its id is passed over too, since a commit that failed may yet be in the file.
+                self.last_id = entry.row_id
                 self._start_new_stream()
                 entry = self._numbered(measurement, time)
 
@@ -167,16 +176,20 @@ class Journal:
         return Entry(row_id, to_json(record), record, made_at=monotonic())
 
     def _keep_waiting(self, row: JournalRow) -> None:
-        self._waiting.append(row)
-        if len(self._waiting) > MAX_WAITING:
-            oldest = self._waiting.popleft()
+        self._waiting.add(row)
+        while len(self._waiting.rows) > MAX_WAITING:
+            oldest = self._waiting.rows.popleft()
             self._delivery.lose(oldest.row_id, oldest.row_id)
         self._write_waiting()
 
     def _write_waiting(self) -> None:
-        if self._write(self._waiting) or self._keeper.write(self._make_room_for_waiting):
+        """Commit the waiting rows and the notes, or else save both in memory."""
+        self._delivery.save_next_time()
+        if self._write(self._waiting.rows) or self._keeper.write(self._make_room_for_waiting):
             self._waiting.clear()
             self._keeper.report(None)
+        else:
+            self._waiting.save(self.notes | self._delivery.notes(self.last_id, drop_below=None))
 
     def _write(self, rows: Iterable[JournalRow]) -> bool:
         """Commit rows, within the cap. Returns whether that could be done."""
@@ -191,9 +204,9 @@ class Journal:
         """Commit the waiting rows into room that the file already has, as on a full disk."""
         with contextlib.suppress(Unavailable):
             store.checkpoint()
-        first_unwritten_id = self._waiting[0].row_id if self._waiting else self.last_id
+        first_unwritten_id = self._waiting.first_id or self.last_id
         cut = cut_for_full_disk(self._streams[0].first_id, first_unwritten_id, self._delivery.owed)
-        self._commit(store, self._waiting, drop_below=cut)
+        self._commit(store, self._waiting.rows, drop_below=cut)
 
     def _commit(self, store: Store, rows: Iterable[JournalRow], drop_below: int | None) -> None:
         """Write rows in one transaction, with the notes if they are due."""
@@ -208,9 +221,15 @@ class Journal:
             self._delivery.lose(0, drop_below - 1)
             self._streams = without_ids_below(self._streams, drop_below)
 
+    def _is_as_left(self, last_stored: JournalRow | None) -> bool:
+        """Whether a file that ends so has only records that this run knows of."""
+        if last_stored and last_stored.row_id > self.last_id:
+            return False
+        return self._waiting.can_follow(last_stored)
+
     def _on_reopened(self) -> None:
         self.reopenings += 1
-        self._delivery.save_next_time()
+        self._last_issued.is_paused = False
         self._write_waiting()
 
     def read(self, first: int, last: int, limit: int) -> list[JournalRow] | None:
@@ -222,15 +241,21 @@ class Journal:
             if self.latest and first == self.latest.row_id <= last:
                 return [self.latest.row]
 
-            if not self._waiting or first < self._waiting[0].row_id:
-                stored = self._keeper.read(first, min(last, self.last_id), limit)
+            if first <= self._last_stored_id:
+                stored = self._keeper.read(first, min(last, self._last_stored_id), limit)
                 if stored is None:
                     return None
                 if stored:
                     return stored
 
-            waiting = [row for row in self._waiting if first <= row.row_id <= last]
+            waiting = [row for row in self._waiting.rows if first <= row.row_id <= last]
             return waiting[:limit]
+
+    @property
+    def _last_stored_id(self) -> int:
+        """The highest id for which the file is to be asked."""
+        first_waiting_id = self._waiting.first_id
+        return self.last_id if first_waiting_id is None else first_waiting_id - 1
 
     def owed_after(self, position: int, limit: int) -> list[JournalRow]:
         """Up to `limit` undelivered records with ids above `position`, that can be read now."""
@@ -243,8 +268,8 @@ class Journal:
                     return rows
                 if rows is not None:  # Damage has taken the whole span.
                     self._delivery.lose(first, last)
-                elif self._waiting and position < self._waiting[0].row_id - 1:
-                    position = self._waiting[0].row_id - 1  # Those in memory can still go.
+                elif self._waiting.rows:
+                    position = self._last_stored_id  # Those in memory can still go.
                 else:
                     break
             return []
@@ -275,18 +300,17 @@ class Journal:
     def save_notes(self) -> None:
         """Save an urgent note at once, so that a kill cannot undo it."""
         with self._mutex:
-            if self._delivery.is_save_due and not self._waiting:
-                self._write([])
+            if self._delivery.is_save_due:
+                self._write_waiting()
 
     def close(self) -> None:
         with self._mutex:
             if self._keeper.is_closed:
                 return
             self._keeper.stop_reopening()
-            self._delivery.save_next_time()
             self._write_waiting()
 
-            issued = read_last_issued(self._path)
+            issued = read_mark(self._path)
             has_record = self._streams[-1].last > 0
             if has_record and issued and issued.row_id == self.last_id:
                 self._last_issued.write_at_close(issued.row_id, issued.payload)
@@ -294,5 +318,6 @@ class Journal:
 
     def _release_files(self) -> None:
         self._keeper.close()
+        self._waiting.close()
         self._last_issued.close()
         self._file_lock.release()

@@ -22,6 +22,7 @@ from typing import NamedTuple
 from pumpedge.journal import boot
 from pumpedge.journal.lock import JournalLock, mark_path
 from pumpedge.journal.side_files import beside, link_to_memory
+from pumpedge.journal.waiting import find_waiting
 from pumpedge.messages.encoding import parse_record
 
 _LIVE_SUFFIX = "-live"
@@ -39,7 +40,20 @@ class LastIssued(NamedTuple):
 
 
 def read_last_issued(journal: Path) -> LastIssued | None:
-    """The last record known to have been issued, or None if the mark is absent or damaged."""
+    """The last record known to have been issued, even if the mark could not be written then."""
+    marked = read_mark(journal)
+    waiting = find_waiting(journal)
+    if waiting is None:
+        return marked
+
+    row = waiting.last_row
+    if marked and marked.is_certain and marked.row_id >= row.row_id:
+        return marked
+    return LastIssued(row.row_id, row.payload, is_certain=False)
+
+
+def read_mark(journal: Path) -> LastIssued | None:
+    """The last record that the mark knows of, or None if the mark is absent or damaged."""
     on_disk = _read_line(mark_path(journal))
     if on_disk is None:
         return None
@@ -82,9 +96,13 @@ def _write_line(descriptor: int, boot_id: str, row_id: int, payload: str, *, syn
 
 
 class LastIssuedWriter:
-    """Keeps the copy up to date, through the descriptor that holds the journal's lock."""
+    """Keeps the copy up to date, through the descriptor that holds the journal's lock.
+
+    While it `is_paused`, every write fails and the last run's line stays.
+    """
 
     def __init__(self, journal: Path, lock: JournalLock) -> None:
+        self.is_paused = False
         self._lock = lock
         self._boot_id = boot.read_boot_id()
 
@@ -95,36 +113,43 @@ class LastIssuedWriter:
                 self._live_descriptor = os.open(link, os.O_WRONLY | os.O_CREAT, 0o644)
 
         self._boot_id_on_disk = self._boot_id if self._live_descriptor is None else _SEE_LIVE
+        self._is_disk_line_stale = False  # The last attempt to write it failed.
 
     def write_at_start(self, row_id: int, payload: str, *, stream_continues: bool) -> bool:
         """Replace the last run's line, and sync it. Returns whether that could be done."""
         if not stream_continues:  # A restart before the next record must not take it up again.
             self._write_in_memory(_ENDED, row_id, payload)
-            return _write_line(self._lock.descriptor, _ENDED, row_id, payload, sync=True)
+            return self._write_on_disk(_ENDED, row_id, payload, sync=True)
 
         self._write_in_memory(self._boot_id, row_id, payload)
-        return _write_line(self._lock.descriptor, self._boot_id_on_disk, row_id, payload, sync=True)
+        return self._write_on_disk(self._boot_id_on_disk, row_id, payload, sync=True)
 
     def write(self, row_id: int, payload: str, *, is_committed: bool) -> bool:
         """Note a new record. Returns whether that could be done."""
         is_in_memory = self._write_in_memory(self._boot_id, row_id, payload)
-        if is_in_memory and is_committed:
+        if is_in_memory and is_committed and not self._is_disk_line_stale:
             return True
-        return _write_line(
-            self._lock.descriptor, self._boot_id_on_disk, row_id, payload, sync=False
-        )
+        return self._write_on_disk(self._boot_id_on_disk, row_id, payload, sync=False)
 
     def write_at_close(self, row_id: int, payload: str) -> None:
         """Vouch that this record is the last, even if the file in memory is then removed."""
         self._write_in_memory(self._boot_id, row_id, payload)
-        _write_line(self._lock.descriptor, self._boot_id, row_id, payload, sync=True)
+        self._write_on_disk(self._boot_id, row_id, payload, sync=True)
 
     def close(self) -> None:
         if self._live_descriptor is not None:
             os.close(self._live_descriptor)
 
+    def _write_on_disk(self, boot_id: str, row_id: int, payload: str, *, sync: bool) -> bool:
+        descriptor = self._lock.descriptor
+        if descriptor is None or self.is_paused:
+            return False
+        is_written = _write_line(descriptor, boot_id, row_id, payload, sync=sync)
+        self._is_disk_line_stale = not is_written
+        return is_written
+
     def _write_in_memory(self, boot_id: str, row_id: int, payload: str) -> bool:
-        if self._live_descriptor is None:
+        if self._live_descriptor is None or self.is_paused:
             return False
         if _write_line(self._live_descriptor, boot_id, row_id, payload, sync=False):
             return True

@@ -14,6 +14,9 @@ class Notes(TypedDict, total=False):
     through: int  # the last id that `owed` speaks of
     dropped: int  # how many records were lost before they were delivered
 
+    # Only in the journal's stand-in
+    first_waiting: int  # the id of the first record that could not be written
+
     # The station
     description: SettingsMessage  # its `settings` message
     stillness: dict[str, int]  # how near each stage sensor is to being stuck, in tenths

@@ -2,10 +2,14 @@
 
 Invariant: a stream carries on only if the mark proves that its next seq was never issued. Nothing
 on a disk can prove that across a boot, so each boot starts a new stream.
+
+A disk that has failed does not stop the start. The run then goes on from whatever can be read of
+the file, and from the records that the last run left waiting in memory.
 """
 
 import logging
 import os
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -14,29 +18,23 @@ from pumpedge.errors import UserError
 from pumpedge.journal import repair, salvage
 from pumpedge.journal.codec import BLOCK_ROWS, Damaged
 from pumpedge.journal.delivery import Delivery
-from pumpedge.journal.last_issued import LastIssued, read_last_issued
-from pumpedge.journal.notes import Notes
+from pumpedge.journal.disk_failure import describe_failure, is_mistake
+from pumpedge.journal.last_issued import LastIssued, read_mark
+from pumpedge.journal.ranges import Ranges
 from pumpedge.journal.sqlite_file import application_id
 from pumpedge.journal.store import (
     APPLICATION_ID,
     PAGE_SIZE,
+    Contents,
     JournalRow,
     Store,
     Unavailable,
-    permission_denied,
 )
-from pumpedge.journal.streams import Stream
+from pumpedge.journal.streams import Stream, joined
+from pumpedge.journal.waiting import WaitingRecords
 from pumpedge.messages.encoding import parse_record
 
 log = logging.getLogger(__name__)
-
-
-class Contents(NamedTuple):
-    """What a journal's file holds."""
-
-    notes: Notes
-    streams: list[Stream]
-    last_row: JournalRow | None
 
 
 class OpenedFile(NamedTuple):
@@ -45,30 +43,36 @@ class OpenedFile(NamedTuple):
     contents: Contents
     store: Store | None = None
     trouble: str | None = None
+    was_read: bool = True  # If not, it may hold more than `contents`.
 
 
 class Recovered(NamedTuple):
     file: OpenedFile
+    contents: Contents  # of the file and the waiting records together
     delivery: Delivery
     last_id: int  # the highest ever issued
     last_payload: str | None  # of the last record issued, if it is known
     stream_continues: bool  # whether the last stream may carry on
 
 
-def recover(path: Path) -> Recovered:
-    """Open a journal whose lock the caller holds. Raises OSError, Unavailable or Damaged."""
-    repair.finish_rebuild(path)
-    issued = read_last_issued(path) if path.exists() else None
-    file = _open_or_rebuild(path, has_mark=issued is not None)
+def recover(path: Path, waiting: WaitingRecords, disk_failure: OSError | None) -> Recovered:
+    """Open a journal whose lock the caller holds, and load the records that are `waiting`.
 
-    contents = file.contents
+    With a `disk_failure`, the file is only read. Raises OSError, Unavailable or Damaged.
+    """
+    issued = read_mark(path) if os.path.exists(path) else None
+    file = _open_however_possible(path, disk_failure)
+
+    contents = _with_waiting(file.contents, waiting)
     first_id = contents.streams[0].first_id if contents.streams else 0
     last_id = contents.last_row.row_id if contents.last_row else 0
     last_payload = contents.last_row.payload if contents.last_row else None
     noted_id = contents.notes.get("through", 0)
     delivery = Delivery(contents.notes, first_id, last_id, on_drop=_log_dropped)
 
-    if issued and issued.row_id > last_id:
+    if issued and not file.was_read:  # Nothing is known to be gone, but the totals can carry on.
+        last_payload = last_payload or issued.payload or None
+    elif issued and issued.row_id > last_id:
         log.error("journal: its last %d records are gone", issued.row_id - last_id)
         delivery.owed.append(max(last_id, noted_id) + 1, issued.row_id)
         delivery.lose(last_id + 1, issued.row_id)
@@ -76,8 +80,25 @@ def recover(path: Path) -> Recovered:
         last_payload = issued.payload or None
 
     last_id = max(last_id, noted_id)
-    stream_continues = _proves_last(issued, contents.last_row, last_id)
-    return Recovered(file, delivery, last_id, last_payload, stream_continues)
+    # The mark may know nothing of the records that waited.
+    stream_continues = not waiting.rows and _proves_last(issued, contents.last_row, last_id)
+    return Recovered(file, contents, delivery, last_id, last_payload, stream_continues)
+
+
+def _with_waiting(stored: Contents, waiting: WaitingRecords) -> Contents:
+    """What the file holds, followed by the records that the last run left waiting."""
+    copy = waiting.load()
+    if copy is None:
+        return stored
+    if waiting.can_follow(stored.last_row):
+        return Contents(copy.notes, joined(stored.streams, copy.streams), copy.last_row)
+
+    owed = Ranges(copy.notes.get("owed", []))
+    undelivered = owed.remove(waiting.rows[0].row_id, waiting.rows[-1].row_id)
+    log.error("journal: the records in memory do not follow it; %d were undelivered", undelivered)
+    waiting.clear()
+    dropped = stored.notes.get("dropped", 0) + undelivered
+    return stored._replace(notes=stored.notes | {"dropped": dropped})
 
 
 def _proves_last(issued: LastIssued | None, last_row: JournalRow | None, highest_id: int) -> bool:
@@ -97,14 +118,27 @@ def _log_dropped(count: int, earlier: int) -> None:
         log.error("journal: undelivered records dropped: %d so far", earlier + count)
 
 
-def _open_or_rebuild(path: Path, has_mark: bool) -> OpenedFile:
+def _open_however_possible(path: Path, disk_failure: OSError | None) -> OpenedFile:
+    if disk_failure:
+        return _read_from_failed_disk(path, describe_failure(disk_failure))
+    try:
+        repair.finish_rebuild(path)
+        return _open_or_rebuild(path)
+    except OSError as error:
+        if is_mistake(error, path):
+            raise
+        return _read_from_failed_disk(path, describe_failure(error))
+    except Unavailable as error:
+        if error.code != sqlite3.SQLITE_IOERR:
+            raise
+        return _read_from_failed_disk(path, str(error))
+
+
+def _open_or_rebuild(path: Path) -> OpenedFile:
     try:
         return _open(path)
     except Damaged as damage:
-        if not has_mark and not _was_a_journal(path):
-            raise UserError(
-                f"{path}: not a pumpedge journal ({damage}); it is left as it is"
-            ) from None
+        _refuse_unless_a_journal(path, damage)
         try:
             repair.rebuild(path, damage)
         except Unavailable as trouble:
@@ -112,41 +146,57 @@ def _open_or_rebuild(path: Path, has_mark: bool) -> OpenedFile:
         return _open(path)
 
 
-def _was_a_journal(path: Path) -> bool:
-    if application_id(path) == APPLICATION_ID:
-        return True
-    return next(salvage.readable_records(path), None) is not None
+def _refuse_unless_a_journal(path: Path, damage: Damaged) -> None:
+    if read_mark(path) or application_id(path) == APPLICATION_ID:
+        return
+    if next(salvage.readable_records(path), None) is None:
+        raise UserError(f"{path}: not a pumpedge journal ({damage}); it is left as it is") from None
 
 
 def _open(path: Path) -> OpenedFile:
     try:
         store = Store(path, writable=True)
     except Unavailable as trouble:
-        return OpenedFile(_contents_of_unwritable(path), trouble=str(trouble))
+        return _read_unwritable(path, str(trouble))
 
     try:
-        return OpenedFile(_contents(store), store)
+        return OpenedFile(store.contents(), store)
     except BaseException:
         store.close()
         raise
 
 
-def _contents(store: Store) -> Contents:
-    notes = store.notes()
-    streams = store.streams()
-    last_id = store.last_id()
-    last_row = store.read(last_id, last_id)[0] if last_id else None
-    return Contents(notes, streams, last_row)
+def _read_from_failed_disk(path: Path, trouble: str) -> OpenedFile:
+    """Read as much as a failed disk will give, which may be nothing."""
+    try:
+        try:
+            return _read_unwritable(path, trouble)
+        except Damaged as damage:
+            _refuse_unless_a_journal(path, damage)
+            return OpenedFile(_salvaged_contents(path), trouble=trouble)
+    except PermissionError:
+        raise
+    except (OSError, Unavailable, sqlite3.Error) as error:
+        log.error("journal: cannot be read (%s)", error)
+        return OpenedFile(_no_contents(), trouble=trouble, was_read=False)
 
 
-def _contents_of_unwritable(path: Path) -> Contents:
+def _read_unwritable(path: Path, trouble: str) -> OpenedFile:
     """Read a file that cannot be written, as on a full disk."""
-    if path.exists() and not os.access(path, os.R_OK | os.W_OK):
-        raise permission_denied(path) from None
-    if not path.exists() or path.stat().st_size <= PAGE_SIZE:  # Its tables were never made.
-        return Contents(notes={}, streams=[], last_row=None)
-    with closing(Store(path, writable=False)) as store:
-        return _contents(store)
+    if not path.exists():
+        return OpenedFile(_no_contents(), trouble=trouble)
+    try:
+        with closing(Store(path, writable=False)) as store:
+            return OpenedFile(store.contents(), trouble=trouble)
+    except Unavailable:
+        if path.stat().st_size > PAGE_SIZE:
+            raise
+        # Its tables were never made, or else are all in a log that cannot be read.
+        return OpenedFile(_no_contents(), trouble=trouble, was_read=False)
+
+
+def _no_contents() -> Contents:
+    return Contents(notes={}, streams=[], last_row=None)
 
 
 def _salvaged_contents(path: Path) -> Contents:

@@ -32,7 +32,7 @@ def rebuild(path: Path, cause: Damaged) -> None:
     Raises OSError, or Unavailable with the journal untouched.
     """
     draft = beside(path, _DRAFT_SUFFIX)
-    _delete_database(draft)
+    delete_database(draft)
     try:
         if shutil.disk_usage(path.parent).free < path.stat().st_size:
             raise Unavailable("the disk has no room")
@@ -40,7 +40,7 @@ def rebuild(path: Path, cause: Damaged) -> None:
             store.write(readable_records(path), readable_notes(path))
         draft.rename(beside(path, _REBUILT_SUFFIX))
     except (Unavailable, Damaged, sqlite3.Error) as error:
-        _delete_database(draft)
+        delete_database(draft)
         raise Unavailable(f"damaged ({cause}), and no copy can be made: {error}") from None
 
     set_aside = finish_rebuild(path)
@@ -73,14 +73,14 @@ def restore_deleted(store: Store, path: Path) -> None:
     draft = beside(path, _DRAFT_SUFFIX)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        _delete_database(draft)
+        delete_database(draft)
         store.copy_to(draft)
     except OSError as error:
         raise Unavailable(f"it was deleted, and cannot be put back: {error.strerror}") from None
 
     store.close()
     with suppress(OSError):  # The caller's reopening then starts an empty journal.
-        _delete_database(path)
+        delete_database(path)
         draft.rename(path)
     log.error("journal: it was deleted or moved while in use, and has been put back")
 
@@ -117,7 +117,7 @@ def _delete_if_redundant(old: Path, journal: Path) -> None:
         )
     else:
         log.warning("journal: deleting %s, of which all that can be read is in the journal", old)
-        _delete_database(old)
+        delete_database(old)
 
 
 def _move_database(source: Path, target: Path) -> None:
@@ -128,7 +128,8 @@ def _move_database(source: Path, target: Path) -> None:
             beside(source, suffix).rename(beside(target, suffix))
 
 
-def _delete_database(path: Path) -> None:
+def delete_database(path: Path) -> None:
+    """Delete a SQLite file, with its write-ahead log and that log's index."""
     for suffix in ("", "-wal", "-shm"):
         beside(path, suffix).unlink(missing_ok=True)
 

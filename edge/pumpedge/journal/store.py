@@ -54,12 +54,27 @@ _DAMAGE_MESSAGES = ("unsupported file format", "Could not decode to UTF-8")
 
 
 class Unavailable(Exception):
-    """The file cannot be used just now: the disk is full, say. Its content may be sound."""
+    """The file cannot be used just now: the disk is full, say. Its content may be sound.
+
+    `code` is SQLite's primary result code, if the failure was SQLite's.
+    """
+
+    def __init__(self, cause: str, code: int | None = None) -> None:
+        super().__init__(cause)
+        self.code = code
 
 
 class JournalRow(NamedTuple):
     row_id: int
     payload: str  # the record's JSON
+
+
+class Contents(NamedTuple):
+    """What a journal's file holds."""
+
+    notes: Notes
+    streams: list[Stream]
+    last_row: JournalRow | None
 
 
 @contextmanager
@@ -71,16 +86,29 @@ def _translated_errors() -> Iterator[None]:
         primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if primary_code in _DAMAGE_CODES or str(error).startswith(_DAMAGE_MESSAGES):
             raise Damaged(str(error)) from None
-        raise Unavailable(str(error)) from None
+        raise Unavailable(str(error), primary_code) from None
     except (json.JSONDecodeError, UnicodeError) as error:  # garbage where text should be
         raise Damaged(str(error)) from None
     except MemoryError:
         raise Unavailable("out of memory") from None
 
 
-def permission_denied(path: Path) -> PermissionError:
-    """The error for a file that the user may not open, of which SQLite's own says too little."""
-    return PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+def _check_access(path: Path, *, writable: bool) -> None:
+    """Raise for a wrong path or a lack of permission, of which SQLite's own errors say too little.
+
+    It would even open a file that it may not write, and fail only at the first commit.
+    """
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if path.exists() and not os.access(path, os.R_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    if not writable:
+        return
+
+    for file in (path, beside(path, "-wal"), beside(path, "-shm")):
+        to_be_written = file if file.exists() else file.parent
+        if not os.access(to_be_written, os.W_OK):
+            raise Unavailable(f"there is no permission to write {to_be_written}")
 
 
 class Store:
@@ -91,8 +119,7 @@ class Store:
             raise UserError(
                 f"{path}: this needs SQLite 3.26 or later, not {sqlite3.sqlite_version}"
             )
-        if path.exists() and not os.access(path, os.R_OK):
-            raise permission_denied(path)
+        _check_access(path, writable=writable)
 
         self._path = path
         self._writable = writable
@@ -108,10 +135,22 @@ class Store:
             self._open("mode=ro")
         except Unavailable:
             # Reading normally takes a -shm file, which needs room and the right to make it.
-            has_log = beside(self._path, "-wal").exists()
-            self._open("mode=rw&vfs=unix-excl" if has_log else "immutable=1")
+            if beside(self._path, "-wal").exists():
+                self._open_with_log_index_in_memory()
+            else:
+                self._open("mode=ro&immutable=1")
 
-    def _open(self, options: str) -> None:
+    def _open_with_log_index_in_memory(self) -> None:
+        try:
+            self._open("mode=rw&vfs=unix-excl")
+        except Unavailable as error:
+            if error.code != sqlite3.SQLITE_CANTOPEN:
+                raise
+            # On a read-only disk that lock cannot be taken, but nor can anybody write.
+            self._open("mode=ro&vfs=unix-none", first="PRAGMA locking_mode = EXCLUSIVE")
+
+    def _open(self, options: str, first: str = "") -> None:
+        """Connect with these options of SQLite's URI. `first` is run before the file is read."""
         uri = f"{self._path.absolute().as_uri()}?{options}"
         with _translated_errors():
             self._db = sqlite3.connect(
@@ -119,6 +158,7 @@ class Store:
             )
         try:
             with _translated_errors():
+                self._db.execute(first)
                 self._prepare()
         except BaseException:
             self._db.close()
@@ -176,6 +216,13 @@ class Store:
         """The file's size, less the room that deleted records have left in it."""
         pages = self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")
         return pages * PAGE_SIZE
+
+    def contents(self) -> Contents:
+        notes = self.notes()
+        streams = self.streams()
+        last_id = self.last_id()
+        last_row = self.read(last_id, last_id)[0] if last_id else None
+        return Contents(notes, streams, last_row)
 
     def notes(self) -> Notes:
         with _translated_errors():

@@ -47,6 +47,15 @@ def earlier_to_list(streams: list[Stream]) -> list[Stream]:
     return [older[last_id % len(older)], *recent]
 
 
+def joined(earlier: list[Stream], later: list[Stream]) -> list[Stream]:
+    """The streams of two runs of records, one after the other. A stream may span both."""
+    by_name = {stream.name: stream for stream in earlier}
+    for stream in later:
+        start = by_name.get(stream.name, stream)
+        by_name[stream.name] = start._replace(last=stream.last)
+    return list(by_name.values())
+
+
 def without_ids_below(streams: list[Stream], first_kept_id: int) -> list[Stream]:
     """What is left of the streams once the older ids have gone. The current one always stays."""
     shortened = []

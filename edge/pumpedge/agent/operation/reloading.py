@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pumpedge.agent.health import OK, read_health
 from pumpedge.errors import UserError
-from pumpedge.journal.lock import is_locked
+from pumpedge.journal.lock import MARK_SUFFIX, is_locked
 from pumpedge.messages.status import HealthReport
 from pumpedge.station.files import load
 
@@ -30,12 +30,33 @@ def reload_agent(station: str) -> str:
     before = read_health(file.journal)
     if before is None or "pid" not in before:
         raise UserError(f"no agent of this version runs on {file.journal}; restart it instead")
+    if _is_surely_no_agent(before["pid"]):
+        raise UserError(
+            f"the agent on {file.journal} cannot write its health file, so its process is not "
+            "known; send it SIGHUP, and see its log"
+        )
 
     os.kill(before["pid"], signal.SIGHUP)
     after = _await_answer(file.journal, before["reloads"])
     if after["reload"] != OK:
         raise UserError(f"the old settings stay: {after['reload']}")
     return file.settings["config"]
+
+
+def _is_surely_no_agent(pid: int) -> bool:
+    """Return whether a process has no journal's mark open.
+
+    On a read-only disk, the health file may name an agent that is long gone.
+    """
+    if not Path("/proc/self/fd").is_dir():
+        return False
+    try:
+        descriptors = list(Path(f"/proc/{pid}/fd").iterdir())
+        return not any(MARK_SUFFIX in os.path.realpath(link) for link in descriptors)
+    except FileNotFoundError:
+        return True
+    except PermissionError:
+        return False
 
 
 def _await_answer(journal: Path, reloads_before: int) -> HealthReport:

@@ -1,0 +1,121 @@
+"""The records that wait in memory, because the journal's file could not be written.
+
+They are copied, with the notes, to a store at the journal's stand-in. A restart within the boot
+then loses neither them, the totals nor the account of what was delivered. The copy is only a help:
+no failure of it is raised, and no record's id depends on it.
+"""
+
+import os
+import sqlite3
+from collections import deque
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpedge.errors import UserError
+from pumpedge.journal.codec import Damaged, block_start
+from pumpedge.journal.notes import Notes
+from pumpedge.journal.repair import delete_database
+from pumpedge.journal.stand_in import own_stand_in, possible_stand_ins, prepare_stand_in
+from pumpedge.journal.store import Contents, JournalRow, Store, Unavailable
+
+_FAILURES = (Unavailable, Damaged, UserError, OSError, sqlite3.Error)
+
+
+class FoundWaiting(NamedTuple):
+    stand_in: Path
+    last_row: JournalRow
+
+
+def find_waiting(journal: Path) -> FoundWaiting | None:
+    """Where a journal's records wait, if any do. This is for a process other than the agent."""
+    for stand_in in possible_stand_ins(journal):
+        with suppress(*_FAILURES), closing(Store(stand_in, writable=False)) as store:
+            if last_row := store.contents().last_row:
+                return FoundWaiting(stand_in, last_row)
+    return None
+
+
+class WaitingRecords:
+    """`rows` are in the order of their ids.
+
+    `first_id` is that of the first record to have waited, even if it has since given up its place.
+    The journal's file is to be asked only for the ids below it. It is None while nothing waits.
+    """
+
+    def __init__(self, journal: Path) -> None:
+        self.rows: deque[JournalRow] = deque()
+        self.first_id: int | None = None
+        self._journal = journal
+        self._copy: Store | None = None
+        self._last_copied_id = 0
+
+    def load(self) -> Contents | None:
+        """Take up the records that the last run left waiting. Returns what their copy holds."""
+        stand_in = own_stand_in(self._journal)
+        if stand_in is None or not os.path.exists(stand_in):
+            return None
+        try:
+            with closing(Store(stand_in, writable=False)) as store:
+                contents = store.contents()
+                self.rows.extend(store.read(0, store.last_id(), limit=None))
+        except _FAILURES:
+            self._delete_copy()
+            return None
+
+        self.first_id = contents.notes.pop("first_waiting", None)
+        return contents if self.rows else None
+
+    def add(self, row: JournalRow) -> None:
+        if self.first_id is None:
+            self.first_id = row.row_id
+        self.rows.append(row)
+
+    def can_follow(self, last_stored: JournalRow | None) -> bool:
+        """Whether the rows can be written to a file that ends so, and replace no other record."""
+        if last_stored is None or self.first_id is None:
+            return True
+        # A commit that was reported as failed may have reached the file all the same.
+        return last_stored.row_id < self.first_id or last_stored in self.rows
+
+    def save(self, notes: Notes) -> None:
+        """Bring the copy up to date, if any record waits."""
+        if self.first_id is None:
+            return
+        if self._copy is None:
+            self._copy = self._open_copy()
+        if self._copy is None:
+            return
+
+        new_rows = [row for row in self.rows if row.row_id > self._last_copied_id]
+        drop_below = block_start(self.rows[0].row_id)
+        with suppress(*_FAILURES):
+            self._copy.write(new_rows, notes | {"first_waiting": self.first_id}, drop_below)
+            self._last_copied_id = self.rows[-1].row_id
+
+    def clear(self) -> None:
+        """Forget the rows, and delete their copy."""
+        if self.first_id is None:
+            return
+        self.rows.clear()
+        self.first_id = None
+        self.close()
+        self._delete_copy()
+
+    def close(self) -> None:
+        if self._copy:
+            self._copy.close()
+        self._copy = None
+        self._last_copied_id = 0
+
+    def _open_copy(self) -> Store | None:
+        stand_in = prepare_stand_in(self._journal)
+        try:
+            return Store(stand_in, writable=True) if stand_in else None
+        except _FAILURES:
+            return None
+
+    def _delete_copy(self) -> None:
+        if stand_in := own_stand_in(self._journal):
+            with suppress(OSError):
+                delete_database(stand_in)
