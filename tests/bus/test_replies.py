@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from pumpedge.bus.polling.plan import plan_blocks
+from pumpedge.bus.polling.plan import plan_blocks, split_block
 from pumpedge.bus.readings.points import NEVER
 from pumpedge.bus.readings.table import PointTable
 from pumpedge.core import Station
@@ -218,6 +218,31 @@ def test_a_filled_reply_through_real_frames(reader, mode, fault):
     read.until("missing", "reply_doubted")
     read.rig.clear(fault, 1)
     read.until("good")
+
+
+def test_a_joined_read_that_the_agent_has_split_is_still_judged_as_one():
+    settings = settings_from(plc({}))
+    table = PointTable(settings)
+    (joined,) = plan_blocks(settings, table.points)
+    speeds = []
+    for second, words in enumerate([SOUND, [0, 0, 0, 0], [0, 0, 0, 0], SOUND]):
+        for order, (part, word) in enumerate(zip(split_block(joined), words, strict=True)):
+            part.store(struct.pack(">h", word), second + order / 100)
+        speeds.append(table.readings({"main": second})[3])
+    assert speeds == [0, None, None, 0]
+
+
+@pytest.mark.parametrize("silent_polls", [1, 2, 4])
+def test_a_plc_that_comes_back_from_silence_with_zeros_is_no_stop(reader, silent_polls):
+    read = reader(plc(content=quick()))
+    read.true = 2 * Q
+    read.until("good")
+    read.rig.inject("dead", 1)
+    for _ in range(silent_polls):
+        read()
+    read.rig.inject("zeroed", 1)
+    read.rig.clear("dead", 1)
+    read.until("missing", "reply_doubted")
 
 
 def test_a_status_word_is_no_running_pump(reader):

@@ -85,5 +85,4 @@ class Block:
         if self.points and (judge_reply := self.points[0].judge_reply):
             judge_reply(self.points)
         for point in self.points:
-            for observer in point.observers:
-                observer()
+            point.tell_observers()

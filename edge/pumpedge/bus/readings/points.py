@@ -24,7 +24,7 @@ class BusPoint:
     `registers` are the bytes that were last heard, at the monotonic time `heard_at`.
     `is_doubted` says that the rest of their reply spoke against them. `judge_reply` decides that,
     for all the points of a reply. It is None if no reply can have two inputs.
-    `observers` are called each time that the point is heard.
+    `observers` are called each time that the point is heard, or judged again.
     `power_heard` gives the power of ten that an input's `scale_from` last showed, or None.
     """
 
@@ -63,6 +63,10 @@ class BusPoint:
     @property
     def was_heard(self) -> bool:
         return self.heard_at > NEVER
+
+    def tell_observers(self) -> None:
+        for observer in self.observers:
+            observer()
 
     def holds_only(self, byte: int) -> bool:
         return self.registers == bytes((byte,)) * len(self.registers)

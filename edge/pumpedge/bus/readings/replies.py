@@ -11,31 +11,42 @@ as a whole, as when a PLC starts up or a gateway answers from an empty buffer. T
   an idle unit's controller may be switched off.
 
 An input that is impossible is left for the core to reject, since that names the cause.
+
+The agent splits a joined read that fails, as it does while a PLC restarts. Its parts still count as
+one reply.
 """
 
+from pumpedge.bus.polling.plan import plan_blocks
 from pumpedge.bus.readings.input_limits import InputLimits, StageLimits, limits_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pumpedge.bus.readings.points import BusPoint
+    from pumpedge.bus.readings.points import BusPoint, FreshSince
     from pumpedge.station.settings import Settings
 
 FEWEST_SIGNS = 2
 FILLERS = (0x00, 0xFF)
 
 
-def judge_replies(settings: "Settings", points: "list[BusPoint]") -> None:
-    """Have each reply judged that brings any of these inputs and guards."""
-    judge = _ReplyJudge(settings, points)
-    for point in points:
-        point.judge_reply = judge.judge
+class ReplyJudge:
+    """Once made, it judges each reply that brings any of these inputs and guards."""
 
-
-class _ReplyJudge:
     def __init__(self, settings: "Settings", points: "list[BusPoint]") -> None:
         self._limits = {point: limits_for(point, settings) for point in points if point.input}
+        self._joined_reads = plan_blocks(settings, points)
+        for point in points:
+            point.judge_reply = self._judge
 
-    def judge(self, reply: "list[BusPoint]") -> None:
+    def judge_split_reads(self, fresh_since: "FreshSince") -> None:
+        """After a poll, judge together what it has read of each joined read in several parts."""
+        for block in self._joined_reads:
+            heard = [point for point in block.points if point.is_fresh(fresh_since)]
+            if any(point.heard_at != heard[0].heard_at for point in heard):
+                self._judge(heard)
+                for point in heard:
+                    point.tell_observers()
+
+    def _judge(self, reply: "list[BusPoint]") -> None:
         """Set `is_doubted` on each of the points that have just been heard together."""
         inputs = [self._limits[point] for point in reply if point.input]
         for limits in inputs:

@@ -10,6 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pumpedge.bus.readings.guards import Guards
     from pumpedge.bus.readings.points import FreshSince
+    from pumpedge.bus.readings.replies import ReplyJudge
     from pumpedge.core.inputs import Input
     from pumpedge.station.settings import Settings
 
@@ -37,10 +38,11 @@ class PointTable:
             self._guards = guards.Guards(settings, self._input_points)
             self.points += self._guards.points
 
+        self._reply_judge: ReplyJudge | None = None
         if shared_points := _points_in_shared_tables(self.points):
-            from pumpedge.bus.readings.replies import judge_replies
+            from pumpedge.bus.readings import replies
 
-            judge_replies(settings, shared_points)
+            self._reply_judge = replies.ReplyJudge(settings, shared_points)
 
         self.flags = 0
         self.doubts: dict[BusPoint, Doubt] = {}
@@ -49,6 +51,8 @@ class PointTable:
         """Return one poll's readings in the core's order, with None for each unknown one."""
         self.flags = 0
         self.doubts = {}
+        if self._reply_judge:
+            self._reply_judge.judge_split_reads(fresh_since)
         if self._guards:
             self._guards.start_poll(fresh_since)
 
