@@ -1,6 +1,7 @@
 """A bus's line, which comes and goes. After a failure it rests before it is opened again."""
 
 import contextlib
+import errno
 import os
 import time
 
@@ -11,6 +12,9 @@ from pumpedge.bus.transport.tcp_connection import Resolver, TcpTransport
 from pumpedge.station.settings import Bus
 
 REOPEN_SECONDS = 1.0
+# Each opening of a port may disturb the other master, and one that has refused will do so again.
+REFUSED_LISTENER_SECONDS = 60.0
+_REFUSALS = (errno.EINVAL, errno.ENOTSUP)  # of a port's settings, and of its `direction`
 
 
 class Line:
@@ -61,5 +65,11 @@ class Line:
             cause = os.strerror(error.errno)
 
         self._failure = LineDown(f"{self.name}: {cause}", error.errno)
-        self._reopen_at = time.monotonic() + REOPEN_SECONDS
+        self._reopen_at = time.monotonic() + self._rest_seconds(error)
         return self._failure
+
+    def _rest_seconds(self, error: OSError) -> float:
+        is_listening_port = self._bus["port"] and self._bus["mode"] == "listen"
+        if is_listening_port and error.errno in _REFUSALS:
+            return REFUSED_LISTENER_SECONDS
+        return REOPEN_SECONDS

@@ -1,4 +1,8 @@
-"""Opening a serial port, and switching its RS-485 driver."""
+"""Opening a serial port, and switching its RS-485 driver.
+
+Linux raises RTS at every opening of a port, even of one that is open already, and that may switch
+the line's driver on. So a port is opened once, and not at all while it is known to be in use.
+"""
 
 import contextlib
 import errno
@@ -7,28 +11,26 @@ import termios
 
 import serial
 
+from pumpedge.bus.transport import serial_device
 from pumpedge.bus.transport.descriptor import Transport
 from pumpedge.station.settings import Bus
 
 USUAL_BAUDS = (*serial.Serial.BAUDRATES, 14400, 28800, 76800)
-_PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")  # on Linux, and on macOS
-_LOCAL_MODES = 3  # their index in the list that termios.tcgetattr returns
 
 
 def open_port(bus: Bus) -> serial.Serial:
     """Open a bus's serial port, locked against a second program that also takes the lock."""
     path = bus["port"]
     assert path
+    if serial_device.is_locked(path):  # An opening that was refused would leave RTS raised.
+        raise OSError(errno.EWOULDBLOCK, os.strerror(errno.EWOULDBLOCK))
 
     data_bits = bus["data_bits"]
     parity = bus["parity"]
-    if os.path.realpath(path).startswith(_PSEUDO_TERMINALS):
+    if serial_device.is_pseudo_terminal(path):
         # A pseudo-terminal has no wire, and refuses parity and 7 bits.
         data_bits = 8
         parity = "N"
-
-    if bus["mode"] == "listen":
-        _stop_echo(path)
 
     try:
         port = serial.Serial(
@@ -48,20 +50,6 @@ def open_port(bus: Bus) -> serial.Serial:
     return port
 
 
-def _stop_echo(path: str) -> None:
-    """Tell Linux not to echo what a port hears. pyserial does so too, but is slow to."""
-    with contextlib.suppress(OSError, termios.error):  # Opening it in earnest will say why.
-        descriptor = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
-        try:
-            attributes = termios.tcgetattr(descriptor)
-            if attributes[_LOCAL_MODES] & termios.ECHO:
-                attributes[_LOCAL_MODES] = 0
-                termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
-                termios.tcflush(descriptor, termios.TCOFLUSH)
-        finally:
-            os.close(descriptor)
-
-
 class SerialTransport(Transport):
     """A serial port. The bus's `direction` says who switches the driver on to send."""
 
@@ -70,18 +58,20 @@ class SerialTransport(Transport):
         self._switches_rts = bus["direction"] == "rts"
         super().__init__(self._port)
 
+        if bus["mode"] == "listen":  # Linux echoed what it heard until the port was set up.
+            with contextlib.suppress(termios.error):
+                self._port.reset_output_buffer()
+
         try:
             self._set_direction(bus["direction"])
-        except (OSError, ValueError):
+        except OSError:
             self.close()
             cause = f'the port does not support direction = "{bus["direction"]}"'
             raise OSError(errno.ENOTSUP, cause) from None
 
     def _set_direction(self, direction: str) -> None:
         if direction == "kernel":
-            from serial.rs485 import RS485Settings
-
-            self._port.rs485_mode = RS485Settings()
+            serial_device.enable_rs485_mode(self._port.fileno())
         elif direction == "rts":
             self._port.rts = False
 
