@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from pumpedge import __version__
 from pumpedge.errors import UserError, advice, missing_extra
+from pumpedge.libraries import check_loaded_libraries, explain_failure
 
 
 class Command(NamedTuple):
@@ -112,13 +113,23 @@ def _run_command(name: str, arguments: list[str]) -> int:
     command = COMMANDS[name]
     try:
         module = importlib.import_module(command.module)
+        check_loaded_libraries()
         exit_code: int | None = module.main(_parse_arguments(name, module, arguments))
-    except ModuleNotFoundError as error:
-        missing_package = str(error.name).partition(".")[0]
-        if command.extra is None or missing_package in PACKAGES:
+    except (UserError, OSError):
+        raise
+    except Exception as error:
+        message = explain_failure(error) or _explain_missing_extra(command, error)
+        if message is None:
             raise
-        raise UserError(missing_extra(command.extra, error)) from None
+        raise UserError(message) from None
     return exit_code or 0
+
+
+def _explain_missing_extra(command: Command, error: Exception) -> str | None:
+    if command.extra is None or not isinstance(error, ModuleNotFoundError):
+        return None
+    missing_package = str(error.name).partition(".")[0]
+    return None if missing_package in PACKAGES else missing_extra(command.extra, error)
 
 
 def _parse_arguments(name: str, module: ModuleType, arguments: list[str]) -> argparse.Namespace:
