@@ -8,12 +8,13 @@ import pytest
 
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.connection import Connection
-from pumpedge.mqtt.errors import HungUp
+from pumpedge.mqtt.errors import HungUp, LinkError, TooLarge
 from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import Link
-from pumpedge.mqtt.packets import Publish
+from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Publish, Subscribe
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
-from support import settings
+from pumpedge_sim.processes import Server
+from support import ROOT, settings
 
 PINGREQ = b"\xc0\x00"
 FENCE_ENDING = b"pumpedge-fence"
@@ -39,6 +40,17 @@ def exchange_until(connection, condition):
     wait_for(exchange_once, seconds=60)
 
 
+def take_messages(connection, count):
+    messages = []
+
+    def has_enough():
+        messages.extend(connection.link.take_messages())
+        return len(messages) >= count
+
+    exchange_until(connection, has_enough)
+    return messages
+
+
 def deliver(connection, messages, heard):
     """Send all the messages at once, and wait until they are answered and heard."""
     for message in messages:
@@ -61,7 +73,6 @@ def test_messages_of_every_length_reach_an_independent_subscriber(broker, heard,
 def test_what_a_websocket_takes_in_parts_is_sent_whole(
     broker, subscribe, connect, pki, monkeypatch, is_tls
 ):
-    """paho alone would drop the rest of a frame that is partly sent."""
     port = free_port()
     listener = [f"listener {port} {HOST}", "protocol websockets", "socket_domain ipv4"]
     keys = {"websocket": "/"}
@@ -88,6 +99,59 @@ def test_what_a_websocket_takes_in_parts_is_sent_whole(
     deliver(connection, sent, heard)
     assert [ack.failed for ack in connection.link.take_acks()] == [False] * 20
     assert [message.payload for message in heard.messages] == [m.payload for m in sent]
+
+
+@pytest.fixture(scope="module")
+def pinging_port(tmp_path_factory):
+    """The port of a WebSocket server that pings all the time."""
+    port = free_port()
+    command = ["node", ROOT / "tests/node/aedes_websocket.mjs", str(port)]
+    server = Server(command, tmp_path_factory.mktemp("websocket") / "server.log", port)
+    server.start()
+    yield port
+    server.stop()
+
+
+def test_a_websocket_servers_pings_are_answered(connect, pinging_port):
+    connection = connect(pinging_port, is_mqtt5=False, websocket="/mqtt")
+    connection.link.send(Subscribe(["pong"]))
+    assert take_messages(connection, 1)[0].payload == b"are you there?"
+
+
+def test_messages_of_every_frame_length_pass_between_the_pings(connect, pinging_port):
+    """A frame's length takes more bytes at 126, and at 65,536."""
+    connection = connect(pinging_port, is_mqtt5=False, websocket="/mqtt")
+    connection.link.send(Subscribe(["x"]))
+    exchange_until(connection, connection.link.take_acks)
+
+    payloads = [b"7" * size for size in [*range(115, 130), *range(65520, 65540)]]
+    for payload in payloads:
+        connection.link.send(Publish("x", payload))
+    messages = take_messages(connection, len(payloads))
+    assert sorted(message.payload for message in messages) == payloads
+
+
+def test_a_websocket_servers_size_limit_is_named(connect, pinging_port):
+    connection = connect(pinging_port, is_mqtt5=False, websocket="/mqtt")
+    connection.link.send(Publish("x", bytes(100_001)))
+    with pytest.raises(TooLarge):
+        exchange_until(connection, lambda: False)
+
+
+def test_a_wrong_websocket_path_is_named(connect, pinging_port):
+    with pytest.raises(LinkError, match=r"400 Bad Request.*see the path"):
+        connect(pinging_port, is_mqtt5=False, websocket="/other")
+
+
+def test_a_message_over_mosquittos_limit_is_refused_and_the_next_is_taken(broker, connect):
+    broker.stop()
+    broker.configure("message_size_limit 100")
+    broker.start()
+    connection = connect(broker.address.port)
+    for size in (101, 100):
+        connection.link.send(Publish("x", bytes(size), qos=1))
+    exchange_until(connection, lambda: connection.link.unacknowledged == 0)
+    assert [ack.code for ack in connection.link.take_acks()] == [PACKET_TOO_LARGE, 0]
 
 
 class ScriptedBroker:
@@ -163,6 +227,8 @@ def answer_one_publish(connection, broker, puback_ending):
     [
         (b"\x87", "Not authorized"),
         (b"\x97\x07\x1f\x00\x04full", "Quota exceeded, 'full'"),
+        (b"\x95", "Packet too large"),
+        (b"\x95\x00", "Packet too large"),
     ],
 )
 def test_a_refusal_comes_with_its_reason(connect_scripted, puback_ending, reason):
@@ -178,6 +244,14 @@ def test_a_malformed_answer_ends_the_connection_and_not_the_thread(connect_scrip
     connection, broker = connect_scripted()
     with pytest.raises(HungUp):
         answer_one_publish(connection, broker, puback_ending)
+
+
+@pytest.mark.parametrize("disconnect", ["e0 01 95", "e0 02 95 00"])
+def test_a_disconnection_with_no_words_keeps_its_reason(connect_scripted, disconnect):
+    connection, broker = connect_scripted()
+    broker.channel.sendall(bytes.fromhex(disconnect))
+    with pytest.raises(TooLarge, match=r"disconnected: Packet too large$"):
+        exchange_until(connection, lambda: False)
 
 
 @pytest.mark.parametrize(("asked_seconds", "told_seconds"), [(3600, 1), (1, 0)])

@@ -4,16 +4,18 @@ No message from here holds a secret, or the name of a file, where a secret may h
 """
 
 import os
-import ssl
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pumpedge.mqtt.link import WINDOW
 from pumpedge.mqtt.packets import Publish
 from pumpedge.station.schema import BadSetting
 from pumpedge.station.settings import Mqtt
 from pumpedge.text.addresses import Address, split_address
+
+if TYPE_CHECKING:
+    from pumpedge.mqtt.tls.context import TlsFiles
 
 MAX_PASSWORD_LENGTH = 4096
 
@@ -46,7 +48,13 @@ class BrokerAccess:
         self.client_id = mqtt["client_id"]
         self.username = mqtt["username"]
         self.password = _read_password(mqtt, folder)
-        self.tls = _make_tls_context(mqtt, folder) if mqtt["tls"] else None
+        self.tls = _read_tls_files(mqtt, folder) if mqtt["tls"] else None
+
+
+def _read_tls_files(mqtt: Mqtt, folder: Path) -> "TlsFiles":
+    from pumpedge.mqtt.tls.context import TlsFiles
+
+    return TlsFiles(mqtt, folder)
 
 
 def _read_password(mqtt: Mqtt, folder: Path) -> str | None:
@@ -69,42 +77,3 @@ def _read_password_file(path: Path) -> str:
         raise BadSetting(f"cannot be read: {error.strerror}", "mqtt", "password_file") from None
     except UnicodeError:
         raise BadSetting("cannot be read: it is not UTF-8", "mqtt", "password_file") from None
-
-
-def _make_tls_context(mqtt: Mqtt, folder: Path) -> ssl.SSLContext:
-    """Return a context that always checks the broker's certificate and host name."""
-    ca_path = folder / mqtt["ca_file"] if mqtt["ca_file"] else None
-    try:
-        context = ssl.create_default_context(cafile=ca_path)
-    except OSError as error:
-        raise _bad_pem_file(error, "ca_file") from None
-
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    if mqtt["alpn"]:
-        context.set_alpn_protocols([mqtt["alpn"]])
-
-    if mqtt["cert_file"]:
-        key_path = folder / mqtt["key_file"] if mqtt["key_file"] else None
-        _load_client_certificate(context, folder / mqtt["cert_file"], key_path)
-    return context
-
-
-def _load_client_certificate(
-    context: ssl.SSLContext, certificate_path: Path, key_path: Path | None
-) -> None:
-    try:
-        # The empty password keeps OpenSSL from prompting for an encrypted key.
-        context.load_cert_chain(certificate_path, key_path, password="")
-    except OSError as error:
-        # OpenSSL does not say which of the two files is at fault.
-        if key_path and os.path.isfile(certificate_path):
-            raise _bad_pem_file(error, "key_file") from None
-        raise _bad_pem_file(error, "cert_file") from None
-
-
-def _bad_pem_file(error: OSError, setting: str) -> BadSetting:
-    if isinstance(error, ssl.SSLError):
-        cause = "must be unencrypted PEM, and a key must match its certificate"
-    else:
-        cause = f"cannot be read: {error.strerror}"
-    return BadSetting(cause, "mqtt", setting)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.connection import Connection
 from pumpedge.mqtt.dialler import Dialler
-from pumpedge.mqtt.errors import HungUp, LinkError
+from pumpedge.mqtt.errors import HungUp, LinkError, TooLarge
 from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.packets import BrokerLimits
 from pumpedge.mqtt.state import ConnectionState, StateCode, StateReporter
@@ -144,6 +144,8 @@ class ReconnectingClient(StateReporter, ABC):
                 connection.close()
 
         if len(failures) == len(self.access.brokers):
+            if self.access.tls:  # A broker may refuse a certificate without saying why.
+                failures += self.access.tls.troubles()
             self.report_state(ConnectionState(StateCode.OFFLINE, "; ".join(failures)))
             self.unreachable()
 
@@ -175,7 +177,8 @@ class ReconnectingClient(StateReporter, ABC):
         self.report_state(state, level)
 
     def _report_loss(self, broker: Address, error: LinkError, lasted_seconds: float) -> None:
-        if isinstance(error, HungUp) and lasted_seconds < BRIEF_SECONDS:
+        is_unexplained = isinstance(error, HungUp) and not isinstance(error, TooLarge)
+        if is_unexplained and lasted_seconds < BRIEF_SECONDS:
             self._brief_connections += 1
         else:
             self._brief_connections = 0

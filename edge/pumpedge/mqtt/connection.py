@@ -3,9 +3,7 @@
 paho's callbacks only hand what has come to the link. The caller acts on it after `exchange`.
 """
 
-import contextlib
 import select
-import socket
 import struct
 import time
 from typing import Any, NamedTuple
@@ -17,10 +15,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from pumpedge.mqtt import paho_client
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
-from pumpedge.mqtt.errors import Denied, HungUp, LinkError, Silence, WrongVersion
+from pumpedge.mqtt.errors import Denied, HungUp, LinkError, Silence, TooLarge, WrongVersion
 from pumpedge.mqtt.link import WINDOW, Link
 from pumpedge.mqtt.packets import (
     FIRST_FAILURE_CODE,
+    PACKET_TOO_LARGE,
     Ack,
     BrokerLimits,
     OutgoingPacket,
@@ -29,6 +28,7 @@ from pumpedge.mqtt.packets import (
     Subscribe,
     Unsubscribe,
 )
+from pumpedge.mqtt.stream import Stream
 from pumpedge.mqtt.timers import AnswerTimer
 from pumpedge.text.addresses import Address
 
@@ -38,7 +38,6 @@ GOODBYE_POLL_SECONDS = 0.1
 CHECKS_PER_KEEPALIVE = 4
 
 _UNSUPPORTED_VERSION = 0x84
-_TCP_CORK = getattr(socket, "TCP_CORK", None)  # Only Linux has it.
 # paho 2.1 lets these out of `loop_read` for a packet that it cannot parse. 2.2 returns an error.
 _MALFORMED_PACKET_ERRORS = (MQTTException, LookupError, ValueError, struct.error)
 
@@ -67,19 +66,22 @@ class Connection:
         self._keepalive_seconds = access.keepalive_seconds
         self._kept_alive_at = time.monotonic()
         self._connack: _Connack | None = None
-        self._hang_up_reason = "the connection was closed"
+        self._disconnection: HungUp | None = None  # from the broker's DISCONNECT
         self._awaited: dict[int, OutgoingPacket] = {}  # by packet id
         self._read_count = 0  # of messages and answers
 
         self._client = paho_client.make_client(access, identity, is_mqtt5)
         self._client.connect_timeout = link.estimator.patience_seconds()
+        self._stream = Stream(broker, access, link.estimator.patience_seconds())
         self._attach_callbacks()
         if identity.make_will:
             will = link.limits.fit(identity.make_will())
             self._client.will_set(will.topic, will.payload, will.qos, will.retain)
 
         try:
-            paho_client.open_socket(self._client, broker, identity, access.keepalive_seconds)
+            paho_client.open_stream(
+                self._client, self._stream, broker, identity, access.keepalive_seconds
+            )
             if identity.before_connect:
                 identity.before_connect()
             self._await_acceptance()
@@ -117,19 +119,17 @@ class Connection:
         Reads about `max_reads` packets at the most, and returns whether `wake` is readable.
         Raises LinkError.
         """
-        channel = self._client.socket()
-        if channel is None:
-            raise HungUp(self._hang_up_reason)
-        descriptor = channel.fileno()
+        self._check_open()
+        descriptor = self._stream.fileno()
 
         now = time.monotonic()
         self._keep_alive(now)
         self._write(now)
 
-        has_bytes = paho_client.has_decrypted_bytes(self._client)
+        has_bytes = self._stream.has_unread
         timeout = 0.0 if has_bytes else self._wait_seconds(seconds, now)
         to_read = [descriptor] if wake is None else [descriptor, wake]
-        to_write = [descriptor] if self._client.want_write() else []
+        to_write = [descriptor] if self._stream.has_unsent else []
         readable, _, _ = select.select(to_read, to_write, [], timeout)
 
         if has_bytes or descriptor in readable:
@@ -159,23 +159,15 @@ class Connection:
             self.link.send_fence()
 
     def _write(self, now: float) -> None:
-        """Write all that may leave, in as few TCP segments as can be, to save cellular data."""
-        messages = self.link.take_to_acknowledge()
-        for message in messages:
+        """Write all that may leave."""
+        for message in self.link.take_to_acknowledge():
             self._client.ack(message.packet_id, message.qos)
-
-        packets = self.link.take_outgoing(now)
-        for packet in packets:
+        for packet in self.link.take_outgoing(now):
             self._hand_to_paho(packet)
 
-        if not self._client.want_write():
-            return
-        if _TCP_CORK is not None and len(messages) + len(packets) > 1:
-            paho_client.set_tcp_option(self._client, _TCP_CORK, True)
+        if self._client.want_write():
             self._check_open(self._client.loop_write())
-            paho_client.set_tcp_option(self._client, _TCP_CORK, False)
-        else:
-            self._check_open(self._client.loop_write())
+        self._stream.flush()
 
     def _hand_to_paho(self, packet: OutgoingPacket) -> None:
         packet_id = None
@@ -198,14 +190,14 @@ class Connection:
             try:
                 error_code = self._client.loop_read()
             except _MALFORMED_PACKET_ERRORS:
-                raise HungUp(self._hang_up_reason) from None
+                raise HungUp from None
             self._check_open(error_code)
             if self._read_count == count_before:
                 return
 
-    def _check_open(self, error_code: int) -> None:
+    def _check_open(self, error_code: int = 0) -> None:
         if error_code or self._client.socket() is None:
-            raise HungUp(self._hang_up_reason)
+            raise self._disconnection or self._stream.ending or HungUp()
 
     def say_goodbye(self, last_message: Publish | None, *, with_will: bool = False) -> None:
         """Publish a last message, which says what the will would have said, and disconnect."""
@@ -224,10 +216,8 @@ class Connection:
 
     def close(self) -> None:
         self.link.estimator.bytes_in_flight = 0
-        channel = self._client.socket()
-        if channel is not None:
-            with contextlib.suppress(OSError):
-                channel.close()
+        if self._client.socket() is not None:
+            self._stream.close()
         self._detach_callbacks()
 
     # paho's callbacks.
@@ -274,7 +264,8 @@ class Connection:
     ) -> None:
         if flags.is_disconnect_packet_from_server:
             words = paho_client.describe_reason(reason, properties)
-            self._hang_up_reason = f"the broker disconnected: {words}"
+            kind = TooLarge if reason.value == PACKET_TOO_LARGE else HungUp
+            self._disconnection = kind(f"the broker disconnected: {words}")
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         self._read_count += 1
@@ -296,7 +287,10 @@ class Connection:
             return  # paho also calls this when it has written a message at QoS 0.
 
         self._read_count += 1
-        if reason is not None and reason.is_failure:
+        if packet_id in self._stream.mender.too_large_ids:
+            self._stream.mender.too_large_ids.remove(packet_id)
+            ack = Ack(packet, PACKET_TOO_LARGE, "Packet too large")
+        elif reason is not None and reason.is_failure:
             ack = Ack(packet, reason.value, paho_client.describe_reason(reason, properties))
         else:
             ack = Ack(packet)

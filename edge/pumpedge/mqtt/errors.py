@@ -8,6 +8,13 @@ class LinkError(Exception):
 class HungUp(LinkError):
     """The other end closed the connection."""
 
+    def __init__(self, reason: str = "the connection was closed") -> None:
+        super().__init__(reason)
+
+
+class TooLarge(HungUp):
+    """The other end closed the connection, and the size of a message is the likely cause."""
+
 
 class Silence(LinkError):
     """The connection stands, but an answer that is owed does not come."""

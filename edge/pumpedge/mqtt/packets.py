@@ -4,6 +4,7 @@ A session sends an `OutgoingPacket`, and gets back an `Ack` for it, or a `Receiv
 """
 
 FIRST_FAILURE_CODE = 0x80  # MQTT 5's reason codes from here on are refusals.
+PACKET_TOO_LARGE = 0x95
 
 # The bytes that each kind of packet takes beside its topics and its payload.
 _PUBLISH_OVERHEAD = 9  # fixed header, topic length, packet id and empty properties
@@ -89,7 +90,7 @@ class BrokerLimits:
 
     Under 3.1.1 a broker does not say, and the defaults are assumed. `receive_maximum` counts
     unacknowledged messages. `session_seconds` is None if the broker keeps a session as long as
-    it was asked to.
+    it was asked to. `gives_reasons` says whether a PUBACK can refuse a message.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class BrokerLimits:
         has_wildcards: bool = True,
         has_shared_subscriptions: bool = False,
         session_seconds: int | None = None,
+        gives_reasons: bool = False,
     ) -> None:
         self.receive_maximum = receive_maximum
         self.max_packet_bytes = max_packet_bytes
@@ -110,6 +112,7 @@ class BrokerLimits:
         self.has_wildcards = has_wildcards
         self.has_shared_subscriptions = has_shared_subscriptions
         self.session_seconds = session_seconds
+        self.gives_reasons = gives_reasons
 
     def fit(self, message: Publish) -> Publish:
         """Return the message with no higher QoS, and no more retention, than the broker allows."""
