@@ -28,7 +28,7 @@ def main(args: argparse.Namespace) -> None:
     if journal.file_error:
         print(f"warning: {journal.file_error}", file=sys.stderr)
 
-    report = read_status(journal.path, journal.config)
+    report = read_status(journal)
     if args.json:
         print(json.dumps(report, indent=2))
     else:
@@ -51,6 +51,8 @@ def _health_table(report: StatusReport) -> str:
         state = str(report.get(key, OK))
         if state != OK:
             rows.append([key, state])
+    for warning in report["certificates"]:
+        rows.append(["warning", warning])
     if report.get("thread_restarts"):
         rows.append(["thread restarts", str(report["thread_restarts"])])
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pumpedge.agent.broker_access import read_broker_access
+from pumpedge.agent.broker_access import certificate_cautions, read_broker_access
 from pumpedge.bus.polling.plan import plan_blocks
 from pumpedge.bus.readings.table import PointTable
 from pumpedge.bus.transport.serial_port import USUAL_BAUDS
@@ -55,6 +55,8 @@ def check_station(station: str) -> DeskStation | RunnableStation:
     blocks = plan_blocks(settings, PointTable(settings).points)
     cautions = [
         *_password_cautions(access),
+        *(f"warning: {caution}" for caution in certificate_cautions(file)),
+        *_protocol_cautions(access),
         *_bus_cautions(settings),
         *_stage_cautions(settings),
         *unseen_run_cautions(settings),
@@ -68,6 +70,14 @@ def check_station(station: str) -> DeskStation | RunnableStation:
 def _password_cautions(access_by_uplink: dict[str, BrokerAccess]) -> Iterator[str]:
     if any(access.password and not access.tls for access in access_by_uplink.values()):
         yield "warning: without tls = true the password travels in plain text"
+
+
+def _protocol_cautions(access_by_uplink: dict[str, BrokerAccess]) -> Iterator[str]:
+    if any(access.protocol == "3.1.1" for access in access_by_uplink.values()):
+        yield (
+            'note: under protocol = "3.1.1", a broker may drop a message over its size limit '
+            "without a word; unset it if the broker speaks MQTT 5"
+        )
 
 
 def _bus_cautions(settings: Settings) -> Iterator[str]:

@@ -7,6 +7,7 @@ import contextlib
 from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict
 
+from pumpedge.agent.broker_access import certificate_cautions
 from pumpedge.agent.health import OK, read_health
 from pumpedge.errors import UserError
 from pumpedge.journal.codec import Damaged
@@ -26,6 +27,7 @@ class StatusReport(TypedDict):
     journal: str
     record: Record | None
     settings_in_force: NotRequired[bool]
+    certificates: NotRequired[list[str]]
     backlog: NotRequired[int]
     dropped: NotRequired[int]
     broker: NotRequired[str]
@@ -39,11 +41,15 @@ class StatusReport(TypedDict):
 
 
 class StationJournal(NamedTuple):
-    """A station file's journal, with the file's `config` fingerprint or else its error."""
+    """A station file's journal, with the file's `config` fingerprint or else its error.
+
+    `certificates` has the warnings about those that the file names.
+    """
 
     path: Path
     config: str | None = None
     file_error: UserError | None = None
+    certificates: tuple[str, ...] = ()
 
 
 def find_journal(station: str) -> StationJournal:
@@ -55,7 +61,8 @@ def find_journal(station: str) -> StationJournal:
         if path is None:
             raise
         return StationJournal(path, file_error=error)
-    return StationJournal(file.journal, file.settings["config"])
+    certificates = tuple(certificate_cautions(file))
+    return StationJournal(file.journal, file.settings["config"], certificates=certificates)
 
 
 def _journal_named_in(invalid_file: Path) -> Path | None:
@@ -70,8 +77,9 @@ def _journal_named_in(invalid_file: Path) -> Path | None:
     return path
 
 
-def read_status(journal: Path, config: str | None) -> StatusReport:
-    """Return the report on a journal's agent, which ought to run the settings named by `config`."""
+def read_status(station: StationJournal) -> StatusReport:
+    """Return the report on a station's agent, which ought to run the settings in its file."""
+    journal = station.path
     if not journal.exists():
         raise UserError(f"{journal}: there is no journal yet; has the agent run with this file?")
 
@@ -82,7 +90,8 @@ def read_status(journal: Path, config: str | None) -> StatusReport:
 
     record = report["record"]
     recorded_config = record["config"] if record else None
-    report["settings_in_force"] = is_running and recorded_config == config
+    report["settings_in_force"] = is_running and recorded_config == station.config
+    report["certificates"] = list(station.certificates)
     return report
 
 
