@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pytest
 
 from pumpedge.journal.journal import Journal
-from pumpedge.mqtt.errors import LinkError
+from pumpedge.mqtt.errors import HungUp, LinkError
 from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import Ack, BrokerLimits, Publish, ReceivedMessage
@@ -36,7 +36,8 @@ class World:
     """One gateway, whose uplinks share a path with a round trip and a rate in bytes a second.
 
     While `dead`, the path swallows everything, and no uplink can connect. The broker gives what
-    `answer` returns for a packet, and nothing if that is None.
+    `answer` returns for a packet, and nothing if that is None. It drops a message for which
+    `drops` is true, and hangs up on one for which `hangs_up_on` is.
     """
 
     def __init__(self, settings, journal, round_trip=0.0, rate=1e9):
@@ -44,9 +45,11 @@ class World:
         self.journal = journal
         self.round_trip = round_trip
         self.rate = rate
-        self.limits = BrokerLimits(receive_maximum=65535)
+        self.limits = BrokerLimits(receive_maximum=65535, gives_reasons=True)
         self.dead = False
         self.answer = Ack
+        self.drops = lambda _message: False
+        self.hangs_up_on = lambda _message: False
 
         self.now = 0.0
         self.arrivals = []
@@ -63,7 +66,7 @@ class World:
         self._sender = JsonSender(settings, journal, self._status)
         self._estimators = {"json": LinkEstimator(timeout_seconds)}
         if settings["sparkplug"]:
-            self._node = EdgeNode(settings["sparkplug"], settings, journal)
+            self.node = EdgeNode(settings["sparkplug"], settings, journal)
             self._estimators["sparkplug"] = LinkEstimator(timeout_seconds)
             self._estimators["sparkplug"].neighbour = self._estimators["json"]
             self._estimators["json"].neighbour = self._estimators["sparkplug"]
@@ -105,7 +108,7 @@ class World:
         if uplink == "json":
             self.sessions[uplink] = JsonSession(self._sender, link)
         else:
-            self.sessions[uplink] = SparkplugSession(self._node, link)
+            self.sessions[uplink] = SparkplugSession(self.node, link)
 
     def _drive(self, uplink):
         link = self._links[uplink]
@@ -115,6 +118,9 @@ class World:
             else:
                 self.sessions[uplink].work(self.now, NOW + self.now)
             for packet in link.take_outgoing(self.now):
+                if isinstance(packet, Publish) and self.hangs_up_on(packet):
+                    self.sessions[uplink].hung_up(self.now)
+                    raise HungUp
                 self._carry(link, packet)
             link.check(self.now)
         except LinkError:
@@ -128,7 +134,7 @@ class World:
 
         self._path_free_at = max(self._path_free_at, self.now) + packet.size / self.rate
         arrives_at = self._path_free_at + self.round_trip / 2
-        if isinstance(packet, Publish):
+        if isinstance(packet, Publish) and not self.drops(packet):
             self._later(arrives_at, lambda: self.arrivals.append(Arrival(arrives_at, packet)))
         if not isinstance(packet, Publish) or packet.qos:
             self._later(arrives_at + self.round_trip / 2, lambda: self._answer(link, packet))

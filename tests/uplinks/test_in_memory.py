@@ -1,6 +1,7 @@
 """The sessions over slow and lossy links, in simulated time."""
 
 import json
+import random
 import struct
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import pytest
 
 from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import WINDOW
-from pumpedge.mqtt.packets import Ack, BrokerLimits, Publish, Unsubscribe
+from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Ack, BrokerLimits, Publish, Unsubscribe
 from pumpedge.station.consistency import settings_from
 from pumpedge.uplinks.modbus.register_map import encode_registers
 from pumpedge.uplinks.sparkplug.payload import (
@@ -300,6 +301,79 @@ def test_a_birth_that_is_too_large_blocks_the_node(make_world):
     assert world.sessions["sparkplug"].state is NodeState.BLOCKED
     assert sparkplug_seqs(world) == set()
     assert world.journal.notes["sparkplug_sent"] == 0
+
+
+def limit_size(world, manner, max_bytes):
+    """Give the broker a size limit, which it "states", "refuses" by or "hangs up" at."""
+
+    def is_over(packet):
+        return isinstance(packet, Publish) and packet.size > max_bytes
+
+    if manner == "refuses":
+        world.drops = is_over
+        world.answer = lambda packet: Ack(packet, PACKET_TOO_LARGE if is_over(packet) else 0)
+    else:
+        world.hangs_up_on = is_over
+    if manner == "states":
+        world.limits.max_packet_bytes = max_bytes
+
+
+@pytest.mark.parametrize("manner", ["states", "refuses", "hangs up"])
+@pytest.mark.parametrize("seed", range(6))
+def test_under_any_size_limit_sparkplug_delivers_all_or_says_why_not(make_world, manner, seed):
+    generator = random.Random(seed)
+    units = generator.choice([1, 3, 6])
+    station = settings_from(with_units(units, **SPARKPLUG))
+    unlimited = make_world(station)
+    unlimited.record()
+    unlimited.run(1)
+    birth_bytes = unlimited.on("NBIRTH/S5A")[0].message.size
+
+    world = make_world(station, round_trip=0.1, rate=generator.choice([2e4, 1e6]))
+    world.limits.gives_reasons = manner != "hangs up" or generator.random() < 0.5
+    births_fit = seed % 2 == 0
+    factor = generator.uniform(1.2, 4) if births_fit else generator.uniform(0.5, 0.95)
+    limit_size(world, manner, int(birth_bytes * factor))
+    for _ in range(50):  # Speeds that come and go make long series, and long lists of flags.
+        world.record(speed_1=generator.choice([None, 0, 700]))
+    world.record()
+    world.run(12)
+
+    assert sparkplug_seqs(world) == (set(range(1, 52)) if births_fit else set())
+    assert world.journal.notes["sparkplug_sent"] == (51 if births_fit else 0)
+    assert (world.node.size_evidence.blockage is None) == births_fit
+
+
+@pytest.mark.parametrize("manner", ["refuses", "hangs up"])
+def test_a_blocked_node_is_born_once_the_limit_is_raised(make_world, manner):
+    world = make_world(settings(**SPARKPLUG))
+    limit_size(world, manner, 1500)
+    world.record(5)
+    world.run(5)
+    limit_size(world, manner, 9000)
+    world.run(15)
+    assert sparkplug_seqs(world) == set(range(1, 6))
+    assert world.node.size_evidence.blockage is None
+
+
+def test_data_that_outgrows_the_birth_goes_as_a_new_birth(make_world):
+    world = make_world(settings(**SPARKPLUG))
+    world.record()
+    world.run(1)
+    world.record()
+    world.journal.latest.record["flags"] = ["a_long_flag"] * 400
+    world.run(1)
+    assert len(world.on("NBIRTH/S5A")) == 2
+    assert world.on("NDATA/S5A") == []
+
+
+def test_a_broker_that_hangs_up_on_the_probe_gets_its_birth_without(make_world):
+    world = make_world(settings(**SPARKPLUG))
+    world.hangs_up_on = lambda message: message.topic.startswith("$")
+    world.record(50)
+    world.run(10)
+    assert sparkplug_seqs(world) == set(range(1, 51))
+    assert len(world.failure_times) == 2
 
 
 def test_rebirths_in_the_middle_of_the_history_lose_no_record(make_world):

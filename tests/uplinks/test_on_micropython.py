@@ -10,6 +10,7 @@ import pytest
 from support import ROOT
 
 LINK_MODULES = ["errors", "estimator", "flights", "link", "packets", "timers", "versions"]
+LINK_MODULES += ["size_limit"]
 JSON_MODULES = [
     path.stem
     for path in sorted((ROOT / "edge/pumpedge/uplinks/json_topics").glob("*.py"))

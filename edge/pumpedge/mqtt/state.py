@@ -16,6 +16,7 @@ class StateCode(Enum):
     STARTING = "starting"
     CONNECTED = "connected to {detail}"
     AWAITING_HOST = "connected to {detail}, and waiting for the primary host"
+    BLOCKED = "cannot publish to {detail}"
     OFFLINE = "offline: {detail}"
     AWAITING_ARCHIVE = "waiting for the archive: {detail}"
     LISTENING = "listening on {detail}"

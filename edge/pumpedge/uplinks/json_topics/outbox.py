@@ -6,6 +6,7 @@ back for its size stays owed in the journal.
 
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import Publish
+from pumpedge.mqtt.size_limit import limit_advice
 from pumpedge.uplinks.json_topics.sender import JsonSender
 
 
@@ -49,11 +50,8 @@ class Outbox:
             self._send(message, now)
 
     def _send(self, message: Publish, now: float) -> None:
-        max_bytes = self.max_bytes(now)
-        if message.size > max_bytes:
-            self._sender.report_refusal(
-                f"the broker takes no message over {max_bytes:.0f} bytes: raise its limit"
-            )
+        if message.size > self.max_bytes(now):
+            self._report_limit(now)
             return
 
         subject = _subject_of(message)
@@ -67,6 +65,17 @@ class Outbox:
         if subject in self._sizes_in_flight:
             del self._sizes_in_flight[subject]
             self._subjects_in_flight.remove(subject)
+
+    def refused_for_size(self, message: Publish, now: float) -> None:
+        self._sender.size_limit.too_large(message.size, now)
+        self._report_limit(now)
+
+    def _report_limit(self, now: float) -> None:
+        max_bytes = self.max_bytes(now)
+        advice = limit_advice(is_stated=max_bytes == self._link.limits.max_packet_bytes)
+        self._sender.report_refusal(
+            f"the broker takes no message over {max_bytes:.0f} bytes{advice}"
+        )
 
     def suspect_oldest(self, now: float) -> None:
         """Count a hang-up against the size of the oldest message in flight, if there is one."""

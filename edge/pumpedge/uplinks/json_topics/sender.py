@@ -2,8 +2,8 @@
 
 import logging
 
+from pumpedge.mqtt.size_limit import SizeLimit
 from pumpedge.uplinks.json_topics.resend import ResendQueue
-from pumpedge.uplinks.json_topics.size_limit import SizeLimit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

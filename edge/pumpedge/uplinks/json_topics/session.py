@@ -40,7 +40,7 @@ import logging
 
 from pumpedge.messages.encoding import to_json
 from pumpedge.mqtt.link import Link
-from pumpedge.mqtt.packets import Ack, Publish, Subscribe
+from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Ack, Publish, Subscribe
 from pumpedge.uplinks.json_topics.backlog import BacklogReader
 from pumpedge.uplinks.json_topics.newest import NewestRecord
 from pumpedge.uplinks.json_topics.outbox import Outbox
@@ -68,8 +68,6 @@ BACKLOG_POLL_SECONDS = 0.001  # until the next call, when more owed records coul
 RESEND_POLL_SECONDS = 0.02  # the same, when resends wait only for their rate limit
 SETTINGS_REQUEST_SECONDS = 10  # between the requests for the settings that are granted
 WARNING_SECONDS = 60  # between warnings, which a peer could otherwise cause at will
-
-_PACKET_TOO_LARGE = 0x95
 
 
 class _RecordFlow:
@@ -162,7 +160,7 @@ class JsonSession:
         return idle_seconds
 
     def hung_up(self, now: float) -> None:
-        """Note that the broker has hung up, perhaps over the size of a message."""
+        """Note that the broker has hung up, perhaps over a message's size. Raises TooLarge."""
         self._take_acks(now)
         if self._subscription == ESTABLISHED:
             self._outbox.suspect_oldest(now)
@@ -209,8 +207,8 @@ class JsonSession:
 
     def _message_answered(self, message: Publish, ack: Ack, now: float) -> None:
         self._outbox.answered(message)
-        if ack.code == _PACKET_TOO_LARGE:
-            self._sender.size_limit.too_large(message.size, now)
+        if ack.code == PACKET_TOO_LARGE:
+            self._outbox.refused_for_size(message, now)
         elif message.record_id is None:
             if ack.failed:
                 subtopic = self._sender.subtopic(message.topic)
@@ -229,7 +227,7 @@ class JsonSession:
         journal = self._sender.journal
         journal.delivered(record_id, record_id)
         self._flow.accepted()
-        self._sender.size_limit.record_accepted()
+        self._sender.size_limit.accepted()
         if self._sender.refusal is not None and journal.backlog == 0:
             self._sender.clear_refusal()
 

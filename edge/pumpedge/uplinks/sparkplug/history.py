@@ -19,7 +19,6 @@ from pumpedge.uplinks.sparkplug.present import PresentMetrics
 
 MAX_BATCH_RECORDS = 20
 USUAL_METRIC_BYTES = 100
-LARGEST_METRIC_BYTES = 400  # as a list of flags can take
 
 # A message takes the link for about MESSAGE_SECONDS, within these bounds.
 MESSAGE_SECONDS = 0.5
@@ -32,10 +31,17 @@ YIELD_SECONDS = 10  # for which history waits after the JSON backlog last shrank
 
 
 class _MetricSeries(NamedTuple):
-    """One metric's old values in a batch, encoded."""
+    """One metric's old values in a batch, each encoded."""
 
     name: str
-    encoded_values: bytes
+    values: deque[bytes]
+
+    def take(self, max_bytes: float) -> bytes:
+        """Remove and return as many of the oldest values as fit, and one in any case."""
+        taken = self.values.popleft()
+        while self.values and len(taken) + len(self.values[0]) <= max_bytes:
+            taken += self.values.popleft()
+        return taken
 
 
 class HistoryBatch:
@@ -54,25 +60,26 @@ class HistoryBatch:
         return not self._series
 
     def take_metrics(self, max_bytes: float) -> bytes:
-        """Return the metrics of the next message: as many series as fit, and one in any case."""
+        """Return the metrics of the next message. A series is split only if it cannot fit alone."""
         old_values = b""
         present_values = b""
         while self._series:
             series = self._series[0]
-            more_old = old_values + series.encoded_values
-            more_present = present_values + self._present.encode_again(series.name)
-            if old_values and len(more_old) + len(more_present) > max_bytes:
+            present_value = self._present.encode_again(series.name)
+            free_bytes = max_bytes - len(old_values) - len(present_values) - len(present_value)
+            if old_values and sum(map(len, series.values)) > free_bytes:
                 break
 
-            old_values = more_old
-            present_values = more_present
-            self._series.popleft()
+            old_values += series.take(free_bytes)
+            present_values += present_value
+            if not series.values:
+                self._series.popleft()
         return old_values + present_values
 
 
 def _series_of(rows: list[JournalRow], present: PresentMetrics) -> deque[_MetricSeries]:
     """Return each metric's values in these records. A unit's come only where they changed."""
-    encoded_by_name = dict.fromkeys(present.metrics, b"")
+    series_by_name = {name: _MetricSeries(name, deque()) for name in present.metrics}
     previous: dict[str, Metric] = {}
     for row in rows:
         record = parse_record(row.payload)
@@ -81,11 +88,10 @@ def _series_of(rows: list[JournalRow], present: PresentMetrics) -> deque[_Metric
             if metric.belongs_to_unit and metric == previous.get(metric.name):
                 continue
             previous[metric.name] = metric
-            encoded_by_name[metric.name] += encode_metrics([metric], time, historical=True)
+            encoded = encode_metrics([metric], time, historical=True)
+            series_by_name[metric.name].values.append(encoded)
 
-    return deque(
-        _MetricSeries(name, encoded) for name, encoded in encoded_by_name.items() if encoded
-    )
+    return deque(series for series in series_by_name.values() if series.values)
 
 
 class HistoryQueue:
@@ -97,6 +103,11 @@ class HistoryQueue:
         self._waiting = Ranges()
         self._batch: HistoryBatch | None = None
 
+    @property
+    def is_long(self) -> bool:
+        """Whether more than a batch is waiting."""
+        return len(self._waiting) > MAX_BATCH_RECORDS
+
     def add(self, first_id: int, last_id: int) -> None:
         self._waiting.append(first_id, last_id)
 
@@ -107,14 +118,13 @@ class HistoryQueue:
             self._waiting = Ranges([(batch.first_id, batch.last_id), *self._waiting.spans])
         self._batch = None
 
-    def batch_to_send(self, message_bytes: float, room_bytes: float) -> HistoryBatch | None:
+    def batch_to_send(self, message_bytes: float) -> HistoryBatch | None:
         """Return the unfinished batch or a new one, or None if nothing can be read now.
 
-        One series of a batch should fit in `message_bytes`, and must fit in `room_bytes`.
+        One series of a batch should fit in `message_bytes`.
         """
         if self._batch is None or self._batch.is_finished:
-            fitting = min(message_bytes / USUAL_METRIC_BYTES, room_bytes / LARGEST_METRIC_BYTES)
-            record_count = min(int(fitting), MAX_BATCH_RECORDS)
+            record_count = min(int(message_bytes / USUAL_METRIC_BYTES), MAX_BATCH_RECORDS)
             self._batch = self._read_batch(max(1, record_count))
         return self._batch
 
@@ -134,10 +144,10 @@ class HistoryQueue:
         return HistoryBatch(first_id, last_id, rows, self._present)
 
 
-def message_bytes(bytes_per_second: float, room_bytes: float) -> float:
+def message_bytes(bytes_per_second: float) -> float:
     """Return how many bytes of metrics to put in a message, on a link of this rate."""
     wanted_bytes = max(SMALLEST_MESSAGE_BYTES, bytes_per_second * MESSAGE_SECONDS)
-    return min(wanted_bytes, LARGEST_MESSAGE_BYTES, room_bytes)
+    return min(wanted_bytes, LARGEST_MESSAGE_BYTES)
 
 
 class RightOfWay:

@@ -7,6 +7,7 @@ history's progress are kept in the journal's notes, and so outlast a restart too
 from pumpedge.journal.journal import Journal
 from pumpedge.mqtt.packets import Publish
 from pumpedge.station.settings import Settings, Sparkplug
+from pumpedge.uplinks.sparkplug.clearance import SizeEvidence
 from pumpedge.uplinks.sparkplug.payload import DataType, Metric, encode_metrics, encode_payload
 
 NAMESPACE = "spBv1.0"
@@ -31,6 +32,7 @@ class EdgeNode:
             unit["id"]: unit["speed"]["uom"] for unit in settings["unit"] if unit["speed"]
         }
 
+        self.size_evidence = SizeEvidence()
         self.journal = journal
         if "sparkplug_sent" not in journal.notes:  # Records before its first use are no backlog.
             journal.note({"sparkplug_sent": journal.last_id})

@@ -10,16 +10,19 @@ newer record replaces one that waits.
 
     SUBSCRIBING     The broker has not yet confirmed that commands, and STATE, will be heard.
     UNBORN          The node waits for the primary host, if it has one, and for a first record.
-    ALIVE           It sends data and history. New settings bring a new birth first.
+    ALIVE           It sends data and history.
     REBIRTH_ASKED   It sends nothing until it has sent a new birth.
-    BLOCKED         It sends nothing, since a message is over the broker's size limit.
+    BLOCKED         The same, but that birth is over the broker's size limit.
     HOST_LEFT       It sends nothing, and the driver must leave this broker.
 
     SUBSCRIBING                     --the subscription is granted-->  UNBORN
-    UNBORN, REBIRTH_ASKED           --a birth is sent-------------->  ALIVE
-    ALIVE                           --an NCMD asks for a rebirth--->  REBIRTH_ASKED
-    UNBORN, ALIVE, REBIRTH_ASKED    --a message is too large------->  BLOCKED
+    UNBORN, REBIRTH_ASKED, BLOCKED  --a birth is sent-------------->  ALIVE
+    ALIVE                           --a new birth is needed-------->  REBIRTH_ASKED
+    UNBORN, REBIRTH_ASKED           --the birth is too large------->  BLOCKED
     ALIVE, REBIRTH_ASKED, BLOCKED   --the host goes offline-------->  HOST_LEFT
+
+A new birth is needed when an NCMD asks for one, when the settings change, and when data would be
+larger than the broker is known to take. So only a birth can be over its size limit.
 
 A subscription that is refused raises LinkError.
 """
@@ -32,6 +35,7 @@ from pumpedge.mqtt.errors import LinkError
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import Publish, Subscribe
 from pumpedge.text.times import parse_time
+from pumpedge.uplinks.sparkplug.clearance import PROBE_TOPIC, SizeClearance
 from pumpedge.uplinks.sparkplug.history import HistoryQueue, RightOfWay, message_bytes
 from pumpedge.uplinks.sparkplug.host import PrimaryHost
 from pumpedge.uplinks.sparkplug.ledger import SentLedger
@@ -62,63 +66,41 @@ class NodeState(Enum):
     HOST_LEFT = auto()
 
 
-_CAN_SEND = (NodeState.UNBORN, NodeState.ALIVE, NodeState.REBIRTH_ASKED)
 _LEAVES_WITH_THE_HOST = (NodeState.ALIVE, NodeState.REBIRTH_ASKED, NodeState.BLOCKED)
 
 
-class _TooLarge(Exception):
-    """A message is over the broker's size limit, and has not been sent."""
-
-
 class _Publisher:
-    """Numbers one connection's messages and sends them. Raises _TooLarge."""
+    """Numbers one connection's messages and sends them."""
 
     def __init__(self, node: EdgeNode, link: Link) -> None:
         self._node = node
         self._link = link
         self._seq = 0
 
-    @property
-    def room_bytes(self) -> float:
-        """How many bytes of metrics the broker takes in one message of data."""
-        overhead_bytes = Publish(self._node.topic("NDATA"), b"").size + PAYLOAD_OVERHEAD_BYTES
-        return self._link.limits.max_packet_bytes - overhead_bytes
+    def make_birth(self, encoded_metrics: bytes, wall_time: float) -> Publish:
+        return Publish(self._node.topic("NBIRTH"), encode_payload(encoded_metrics, wall_time, 0))
 
-    def send_birth(self, encoded_metrics: bytes, wall_time: float) -> None:
-        self._seq = 0
-        self._send("NBIRTH", encoded_metrics, wall_time)
+    def send_birth(self, birth: Publish) -> None:
+        self._link.send(birth, confirm=True)
+        self._seq = 1
 
     def send_data(self, encoded_metrics: bytes, wall_time: float) -> None:
-        self._send("NDATA", encoded_metrics, wall_time)
-
-    def _send(self, message_type: str, encoded_metrics: bytes, wall_time: float) -> None:
         payload = encode_payload(encoded_metrics, wall_time, self._seq)
-        message = Publish(self._node.topic(message_type), payload)
-        max_bytes = self._link.limits.max_packet_bytes
-        if message.size > max_bytes:
-            raise _TooLarge(
-                f"{message_type} has {message.size} bytes, and the broker takes no message over "
-                f"{max_bytes:.0f}: raise its limit"
-            )
-
-        self._link.send(message, confirm=True)
+        self._link.send(Publish(self._node.topic("NDATA"), payload), confirm=True)
         self._seq = (self._seq + 1) % SEQUENCE_LENGTH
 
 
 class SparkplugSession:
-    """What has been sent on one connection, and the state that the node is in there.
-
-    `blockage` says what was too large, with the cure, once the state has become BLOCKED.
-    """
+    """What has been sent on one connection, and the state that the node is in there."""
 
     def __init__(self, node: EdgeNode, link: Link) -> None:
         self.state = NodeState.SUBSCRIBING
-        self.blockage = ""
         self.host = PrimaryHost(is_configured=node.state_topic is not None)
 
         self._node = node
         self._link = link
         self._publisher = _Publisher(node, link)
+        self._clearance = SizeClearance(node.size_evidence, link)
         self._present = PresentMetrics(node.speed_uoms)
         self._history = HistoryQueue(node.journal, self._present)
         self._right_of_way = RightOfWay()
@@ -140,18 +122,18 @@ class SparkplugSession:
         self._take_messages()
         if self.state is NodeState.HOST_LEFT:
             return 0.0  # The host may have missed the last messages, so they stay unconfirmed.
-        self._take_acks()
+        self._take_acks(now)
 
         latest = self._node.journal.latest
-        if self.state not in _CAN_SEND or not self.host.is_online or latest is None:
+        if self.state is NodeState.SUBSCRIBING or not self.host.is_online or latest is None:
             return IDLE_SECONDS
+        return self._send(latest, now, wall_time)
 
-        try:
-            return self._send(latest, now, wall_time)
-        except _TooLarge as error:
-            self.state = NodeState.BLOCKED
-            self.blockage = str(error)
-            return IDLE_SECONDS
+    def hung_up(self, now: float) -> None:
+        """Note that the broker has hung up. Raises a LinkError if a size may be the cause."""
+        if self.state is not NodeState.HOST_LEFT:
+            self._take_acks(now)
+            self._clearance.hung_up(now)
 
     # Receiving.
 
@@ -180,41 +162,63 @@ class SparkplugSession:
         if is_rebirth_asked and self.state is NodeState.ALIVE:
             self.state = NodeState.REBIRTH_ASKED
 
-    def _take_acks(self) -> None:
-        """Take the answers. Only the subscription's can fail, since data goes at QoS 0."""
+    def _take_acks(self, now: float) -> None:
+        """Take the answers. Births and data go at QoS 0, so theirs say nothing."""
         for ack in self._link.take_acks():
-            if ack.failed:
-                raise LinkError(f"it refuses a subscription to NCMD or STATE: {ack.reason}")
-            if self.state is NodeState.SUBSCRIBING:
+            if isinstance(ack.packet, Subscribe):
+                if ack.failed:
+                    raise LinkError(f"it refuses a subscription to NCMD or STATE: {ack.reason}")
                 self.state = NodeState.UNBORN
+            elif isinstance(ack.packet, Publish) and ack.packet.topic == PROBE_TOPIC:
+                self._clearance.probe_answered(ack, now)
+
+        self._clearance.confirm_birth()
         self._ledger.confirm(self._link.confirmed_bytes)
 
     # Sending.
 
+    @property
+    def _room_bytes(self) -> int:
+        """How many bytes of metrics the broker is known to take in one message of data."""
+        return self._clearance.payload_bytes - PAYLOAD_OVERHEAD_BYTES
+
     def _send(self, latest: Entry, now: float, wall_time: float) -> float:
         has_present_arrived = self._link.confirmed_bytes >= self._present_end_byte
-        has_new_settings = latest.record["config"] != self._present.config
 
-        if self.state is not NodeState.ALIVE or has_new_settings:
+        if self.state is NodeState.ALIVE:
+            if latest.record["config"] != self._present.config:
+                self.state = NodeState.REBIRTH_ASKED
+            elif latest.row_id != self._ledger.present_id and has_present_arrived:
+                self._send_data(latest, wall_time)
+
+        if self.state is not NodeState.ALIVE:
             seconds_too_soon = self._born_at + REBIRTH_SECONDS - now
             if seconds_too_soon > 0:
                 return seconds_too_soon
-            if not has_present_arrived:
-                return IDLE_SECONDS
-            self._send_birth(latest, now, wall_time)
-        elif latest.row_id != self._ledger.present_id and has_present_arrived:
-            self._send_data(latest, wall_time)
+            if has_present_arrived:
+                self._try_birth(latest, now, wall_time)
 
-        self._send_history(now, wall_time)
+        if self.state is NodeState.ALIVE:
+            self._send_history(now, wall_time)
         return IDLE_SECONDS
 
-    def _send_birth(self, latest: Entry, now: float, wall_time: float) -> None:
+    def _try_birth(self, latest: Entry, now: float, wall_time: float) -> None:
         self._history.restart_batch()
         self._present.declare(latest.record, wall_time)
 
         metrics = [self._node.bd_seq_metric(), Metric(REBIRTH, DataType.BOOLEAN, False)]
         metrics.extend(self._present.metrics.values())
-        self._publisher.send_birth(encode_metrics(metrics, wall_time, in_birth=True), wall_time)
+        encoded_metrics = encode_metrics(metrics, wall_time, in_birth=True)
+        birth = self._publisher.make_birth(encoded_metrics, wall_time)
+
+        if not self._clearance.fits(birth, now):
+            self.state = NodeState.BLOCKED
+        elif self._clearance.clears_birth(birth):
+            self._send_birth(birth, latest, now, wall_time)
+
+    def _send_birth(self, birth: Publish, latest: Entry, now: float, wall_time: float) -> None:
+        self._publisher.send_birth(birth)
+        self._clearance.birth_sent(birth)
         self.state = NodeState.ALIVE
         self._born_at = now
 
@@ -223,7 +227,12 @@ class SparkplugSession:
 
     def _send_data(self, latest: Entry, wall_time: float) -> None:
         changed = self._present.update(latest.record, wall_time)
-        self._publisher.send_data(encode_metrics(changed, self._present.stamp), wall_time)
+        encoded_metrics = encode_metrics(changed, self._present.stamp)
+        if len(encoded_metrics) > self._room_bytes:
+            self.state = NodeState.REBIRTH_ASKED
+            return
+
+        self._publisher.send_data(encoded_metrics, wall_time)
         self._note_present(latest.row_id, also_as_history=False)
 
     def _note_present(self, record_id: int, also_as_history: bool) -> None:
@@ -247,10 +256,13 @@ class SparkplugSession:
         if self._right_of_way.history_must_wait(self._node.journal.backlog, bytes_per_second, now):
             return
 
-        room_bytes = self._publisher.room_bytes
-        max_bytes = message_bytes(bytes_per_second, room_bytes)
+        wanted_bytes = message_bytes(bytes_per_second)
+        if self._history.is_long and not self._clearance.clears_history(wanted_bytes, now):
+            return
+
+        max_bytes = min(wanted_bytes, self._room_bytes)
         while self._link.has_room:
-            batch = self._history.batch_to_send(max_bytes, room_bytes)
+            batch = self._history.batch_to_send(max_bytes)
             if batch is None:
                 return
 

@@ -8,7 +8,7 @@ from pumpedge.journal.journal import Journal
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.client import ReconnectingClient
 from pumpedge.mqtt.connection import Connection
-from pumpedge.mqtt.errors import LinkError
+from pumpedge.mqtt.errors import HungUp, LinkError
 from pumpedge.mqtt.packets import BrokerLimits
 from pumpedge.mqtt.state import ConnectionState, StateCode
 from pumpedge.station.settings import Settings, Sparkplug
@@ -38,6 +38,17 @@ class SparkplugUplink(ReconnectingClient):
 
     def converse(self, connection: Connection) -> None:
         session = SparkplugSession(self._node, connection.link)
+        try:
+            self._run_session(session, connection)
+        except HungUp:
+            session.hung_up(time.monotonic())
+            raise
+        self._die(connection)
+
+    def unreachable(self) -> None:
+        self._node.size_evidence.limit.forget()
+
+    def _run_session(self, session: SparkplugSession, connection: Connection) -> None:
         connected = self.connection_state
         host_due_at = time.monotonic() + HOST_SECONDS + 2 * self.estimator.round_trip_seconds
 
@@ -51,7 +62,6 @@ class SparkplugUplink(ReconnectingClient):
 
             self._report_session(session, connection, connected)
             self.wait(connection, idle_seconds)
-        self._die(connection)
 
     def _should_seek_host(self, session: SparkplugSession, host_due_at: float) -> bool:
         """Return whether the host has left, or is overdue here and may be on another broker."""
@@ -64,8 +74,10 @@ class SparkplugUplink(ReconnectingClient):
     def _report_session(
         self, session: SparkplugSession, connection: Connection, connected: ConnectionState
     ) -> None:
-        if session.state is NodeState.BLOCKED:
-            self.report_state(connected.with_remark(session.blockage))
+        blockage = self._node.size_evidence.blockage
+        if blockage and session.host.is_online:
+            blocked = ConnectionState(StateCode.BLOCKED, connected.detail)
+            self.report_state(blocked.with_remark(blockage))
             return
         if connection.link.unacknowledged:
             return  # Until the subscription is answered, a retained STATE may be on its way.

@@ -5,9 +5,18 @@ inferred only when the same message, sent alone, ends several connections in a r
 case that was chance, and lasts twice as long each time that it is learnt again.
 """
 
+from pumpedge.mqtt.errors import TooLarge
+
+HANG_UPS_TO_SUSPECT = 2
 HANG_UPS_TO_INFER = 3
 FIRST_LIFETIME_SECONDS = 15.0
 LONGEST_LIFETIME_SECONDS = 600.0
+
+
+def limit_advice(is_stated: bool) -> str:
+    """Return what follows a limit's figure. A learnt one is only the least size that has failed."""
+    doubt = "" if is_stated else ", and its limit may be lower"
+    return f"{doubt}: raise its limit on size (Mosquitto's max_packet_size or message_size_limit)"
 
 
 class SizeLimit:
@@ -30,14 +39,22 @@ class SizeLimit:
         return self._max_bytes if now < self._lapses_at else float("inf")
 
     def hung_up_on(self, subject: object, size: int, now: float) -> None:
-        """Note that the broker hung up on a message. `subject` tells that one from the others."""
+        """Note that the broker hung up on a message. `subject` tells that one from the others.
+
+        Raises TooLarge if that has happened before, so that the log blames nothing else.
+        """
         if subject != self._suspect:
             self._suspect = subject
             self._hang_ups = 0
 
         self._hang_ups += 1
+        if self._hang_ups < HANG_UPS_TO_SUSPECT:
+            return
         if self._hang_ups >= HANG_UPS_TO_INFER:
             self.too_large(size, now)
+        raise TooLarge(
+            f"it hung up again on a message of {size} bytes, perhaps over its size limit"
+        )
 
     def too_large(self, size: int, now: float) -> None:
         """Note that the broker does not take a message of so many bytes."""
@@ -49,7 +66,7 @@ class SizeLimit:
             self._lapses_at = now + lifetime_seconds
             self._next_lifetime_seconds = min(2 * lifetime_seconds, LONGEST_LIFETIME_SECONDS)
 
-    def record_accepted(self) -> None:
+    def accepted(self) -> None:
         self._hang_ups = 0
 
     def forget(self) -> None:
