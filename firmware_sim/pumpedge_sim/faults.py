@@ -122,6 +122,14 @@ class FaultKind(Enum):
     GARBLED = FaultTraits(
         Site.LINE, "a tenth of the frames that are overheard have bytes lost or changed"
     )
+    FUNCTION_23 = FaultTraits(Site.LINE, "the master that is overheard reads with function 23")
+    PUSHED = FaultTraits(Site.LINE, "that master writes the values, and does not read them")
+    CHANNELS = FaultTraits(Site.LINE, "that master chooses by a write what each register means")
+    BROADCASTS = FaultTraits(Site.LINE, "that master follows each reply with a broadcast")
+    KEPT_TRAFFIC = FaultTraits(
+        Site.LINE, "a serial server keeps all that is overheard, until the fault ends"
+    )
+    GREETING = FaultTraits(Site.LINE, "a modem sends a greeting on each new connection")
     DEAF_AT_FIRST = FaultTraits(
         Site.LINE, "a network device ignores the first 1.5 s of each connection"
     )
@@ -153,6 +161,7 @@ class FaultKind(Enum):
         restarts_agent=True,
     )
     DISK_FULL = FaultTraits(Site.GATEWAY, "the agent can write no more than a small file's worth")
+    READ_ONLY = FaultTraits(Site.GATEWAY, "the card is read-only, so the agent can write nothing")
     CLOCK_1970 = FaultTraits(Site.GATEWAY, "the clock reads 1970")
     CLOCK_AHEAD = FaultTraits(Site.GATEWAY, "the clock is a day ahead")
     CLOCK_BEHIND = FaultTraits(Site.GATEWAY, "the clock is an hour behind")

@@ -172,6 +172,8 @@ class Rig:
                 gateway.cut_log()
             case FaultKind.DISK_FULL:
                 gateway.fill_disk(True)
+            case FaultKind.READ_ONLY:
+                gateway.make_read_only(True)
             case FaultKind.SLOW_LOOKUP:
                 gateway.slow_lookups(SLOW_LOOKUP_SECONDS)
             case FaultKind.CLOCK_1970:
@@ -195,6 +197,8 @@ class Rig:
                 gateway.set_clock(self._agent_killed_at - time.time())
             case FaultKind.DISK_FULL:
                 gateway.fill_disk(False)
+            case FaultKind.READ_ONLY:
+                gateway.make_read_only(False)
             case FaultKind.SLOW_LOOKUP:
                 gateway.slow_lookups(0)
             case FaultKind.CLOCK_1970 | FaultKind.CLOCK_AHEAD | FaultKind.CLOCK_BEHIND:

@@ -59,6 +59,14 @@ def test_status_and_reload_work_meanwhile(rig, heard, command, is_restarted):
     assert "Reloaded" in command("reload", rig.path)
 
 
+def test_status_works_with_no_journal_yet(make_rig, broker, heard, command):
+    rig = make_rig(broker=broker)
+    rig.inject("read_only")
+    rig.gateway.start()
+    after_now(heard, is_from_memory)
+    assert READ_ONLY in command("status", rig.path)
+
+
 def test_reload_does_not_signal_a_process_that_an_old_health_file_names(tmp_path, cleanup, command):
     bystander = Process(["sleep", "60"], tmp_path / "sleep.log")
     cleanup(bystander.stop)

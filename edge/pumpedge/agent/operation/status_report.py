@@ -80,10 +80,10 @@ def _journal_named_in(invalid_file: Path) -> Path | None:
 def read_status(station: StationJournal) -> StatusReport:
     """Return the report on a station's agent, which ought to run the settings in its file."""
     journal = station.path
-    if not journal.exists():
+    is_running = is_locked(journal)
+    if not is_running and not journal.exists():  # On a read-only disk it runs without one.
         raise UserError(f"{journal}: there is no journal yet; has the agent run with this file?")
 
-    is_running = is_locked(journal)
     report = _read_journal(journal, is_running)
     if is_running:
         report = _with_live_health(report, journal)
