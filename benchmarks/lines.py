@@ -15,6 +15,7 @@ from pymodbus.pdu import DecodePDU
 from benchmarks.harness import Bench
 from benchmarks.results import Result
 from benchmarks.stations import UNITS, station_document
+from pumpedge.bus.listening.findings import Finding, Pair
 from pumpedge.bus.listening.listener import Listener
 from pumpedge.bus.polling.plan import plan_blocks
 from pumpedge.bus.polling.timing import character_seconds, frame_gap_seconds
@@ -84,15 +85,15 @@ def _listen(baud: int) -> Iterator[Result]:
     settings = settings_from(document)
     cpu_at_each_pair = []
 
-    def note_pair(*_: object) -> None:
-        cpu_at_each_pair.append(time.thread_time())
+    def note_pair(finding: Finding) -> None:
+        if isinstance(finding, Pair):
+            cpu_at_each_pair.append(time.thread_time())
 
     points = PointTable(settings).points
     listener = Listener(settings, "main", points, threading.Lock(), note_pair)
-    wait_for(lambda: os.write(line, b"\0") and listener.bytes_at > 0)
-    time.sleep(1.5)  # It trusts nothing until a reply to an unheard request must have gone.
+    wait_for(lambda: time.monotonic() > listener.in_step_at, "the listener to be in step")
     sent = _saturate(line, settings["bus"]["main"])
-    time.sleep(0.5)
+    time.sleep(1.5)  # for the last bytes to be judged
     listener.close()
     os.close(line)
     os.close(port)

@@ -175,3 +175,10 @@ def test_a_slow_bus_keeps_its_volume_and_says_so(make_rig, cleanup, monkeypatch)
     assert record["covered_seconds"] >= 60
     seconds_apart = re.search(r"polls are (\d+) s apart", recorder.slow_polling)[1]
     assert int(seconds_apart) == pytest.approx(30 + 5, abs=5)  # The real read takes time too.
+
+
+@pytest.mark.parametrize("framing", ["tcp", "rtu", "ascii"])
+@pytest.mark.parametrize("keep_connection", [True, False])
+def test_a_modems_greeting_costs_no_reading(reader, framing, keep_connection):
+    bus = {"framing": framing, "keep_connection": keep_connection, "timeout_seconds": 0.5}
+    reader(quick(bus=TCP | bus), "greeting").until("good")

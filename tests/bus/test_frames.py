@@ -123,3 +123,12 @@ def test_neighbouring_registers_share_a_request_and_gaps_are_not_read():
     blocks = plan_blocks(checked, PointTable(checked).points)
     spans = [(block.table, block.address, block.count) for block in blocks]
     assert spans == [("holding", 0, 7), ("holding", 8, 2), ("input", 10, 1)]
+
+
+@given(st.binary(max_size=40), st.binary(max_size=10))
+def test_whatever_a_modem_says_around_a_tcp_reply_does_not_lose_it(before, after):
+    exchange = make_exchange("tcp", Block("main", 1, "holding", 0, 1))
+    exchange.request(7)
+    reply = bytes.fromhex("00070000000501030202bc")
+    assert exchange.find_data(before + reply[:-1]) is None
+    assert exchange.find_data(before + reply + after) == b"\x02\xbc"

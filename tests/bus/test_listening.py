@@ -1,7 +1,6 @@
-"""Another master's traffic: overheard in memory, on the simulator, and beside mbpoll."""
+"""Another master's traffic: on the simulator, and beside mbpoll."""
 
 import contextlib
-import itertools
 import json
 import os
 import re
@@ -12,139 +11,16 @@ import threading
 import tty
 
 import pytest
-from hypothesis import given
-from hypothesis import settings as limits
-from hypothesis import strategies as st
 
+from overheard import answer, ask, write_one
 from pumpedge.bus.blocks import Block
-from pumpedge.bus.listening.pairs import PairMatcher
 from pumpedge.bus.listening.second_master import SecondMasterDetector
-from pumpedge.bus.listening.traffic import FrameFinder
 from pumpedge.bus.reader import BusReader
 from pumpedge.bus.readings.table import PointTable
 from pumpedge.station.consistency import settings_from
-from pumpedge_sim.loopback import wait_for
+from pumpedge_sim.loopback import HOST, wait_for
 from pumpedge_sim.processes import Process
 from support import Q, framed, pumpedge, quick, settings, steady
-
-
-def ask(address, count=1, device=1):
-    return framed(struct.pack(">BBHH", device, 3, address, count).hex())
-
-
-def answer(*words, device=1):
-    return framed(struct.pack(f">BBB{len(words)}H", device, 3, 2 * len(words), *words).hex())
-
-
-def overheard(*chunks, seconds=0.01):
-    """The address and the data of each sure read, in chunks that come `seconds` apart."""
-    finder = FrameFinder("rtu")
-    matcher = PairMatcher()
-    reads = []
-    for i, chunk in enumerate([*chunks, b""]):
-        for frame in finder.feed(chunk, i * seconds):
-            pair = matcher.take(frame)
-            if pair and pair.reply.data:
-                reads.append((pair.request.address, pair.reply.data))
-    return reads
-
-
-A = (10, b"\x02\xbc")
-B = (20, b"\x01\xf4")
-WRITE = framed("0106000a0001")
-
-
-@pytest.mark.parametrize(
-    ("chunks", "expected"),
-    [
-        ([ask(10), answer(700), ask(20), answer(500)], [A, B]),
-        ([b"\0" + ask(10), b"\xff" + answer(700) + b"\0"], [A]),
-        ([answer(500), ask(10), answer(700)], [A]),
-        ([ask(10), ask(10), answer(700)], [A]),
-        ([ask(10), ask(20), answer(700), answer(500)], []),
-        ([ask(10), ask(20), answer(700), ask(10), answer(500)], []),
-        ([ask(10, device=2), ask(20), answer(500)], [B]),
-        ([ask(10), ask(20)[:-1] + b"?", answer(500)], []),
-        ([ask(10), answer(700)[:4], ask(20), answer(500)], [B]),
-        ([ask(10), answer(700, device=2)], []),
-        ([ask(10), answer(700, 700)], []),
-        ([ask(10), framed("018302"), ask(20), answer(500)], [B]),
-        (
-            [
-                WRITE,
-                WRITE,
-                framed("0110000a0001020001"),
-                framed("0110000a0001"),
-                ask(20),
-                answer(500),
-            ],
-            [B],
-        ),
-    ],
-)
-def test_which_replies_count(chunks, expected):
-    assert overheard(*chunks) == expected
-    assert overheard(*(bytes([byte]) for byte in b"".join(chunks))) == expected
-
-
-def test_data_that_looks_like_frames_is_data():
-    inner = (ask(20) + answer(500)).ljust(20, b"\0")
-    stream = ask(10, 10) + answer(*struct.unpack(">10H", inner))
-    assert overheard(*(bytes([byte]) for byte in stream)) == [(10, inner)]
-
-
-def test_no_request_to_a_dead_device_is_taken_for_a_reply():
-    for address in range(0x200, 0x500):
-        assert overheard(*[ask(10), ask(address), ask(10, 2), ask(address, 2)] * 2) == []
-
-
-exchanges = st.lists(
-    st.tuples(st.integers(1, 2), st.sampled_from([0, 7, 0x200, 0x400]), st.integers(1, 3)),
-    min_size=1,
-    max_size=12,
-)
-
-
-def stream_of(asked, salt):
-    """The frames of these reads, and the set of their addresses with their data."""
-    frames = []
-    truth = set()
-    for device, address, count in asked:
-        words = [(address + salt) % 65536] * count
-        frames += [ask(address, count, device), answer(*words, device=device)]
-        truth.add((address, struct.pack(f">{count}H", *words)))
-    return frames, truth
-
-
-def split(stream, cuts):
-    edges = sorted({0, len(stream), *(cut % len(stream) for cut in cuts)})
-    return [stream[a:b] for a, b in itertools.pairwise(edges)]
-
-
-@limits(max_examples=300)
-@given(exchanges, st.integers(0, 65535), st.lists(st.integers(0, 999)))
-def test_however_it_is_split_every_pair_is_heard(asked, salt, cuts):
-    frames, truth = stream_of(asked, salt)
-    found = overheard(*split(b"".join(frames), cuts))
-    assert [address for address, _ in found] == [address for _, address, _ in asked]
-    assert set(found) == truth
-
-
-@limits(max_examples=500)
-@given(
-    exchanges,
-    st.integers(0, 65535),
-    st.lists(st.integers(0, 999)),
-    st.lists(st.tuples(st.integers(0, 999), st.integers(0, 12), st.binary(max_size=6)), max_size=3),
-)
-def test_whatever_is_lost_or_garbled_no_pair_is_wrong_and_it_recovers(asked, salt, cuts, harms):
-    frames, truth = stream_of(asked, salt)
-    stream = b"".join(frames)
-    for at, lost, noise in harms[:1] if any(lost > 4 for _, lost, _ in harms) else harms:
-        stream = stream[: at % len(stream)] + noise + stream[at % len(stream) + lost :]
-    found = overheard(*split(stream + (ask(99, 4) + answer(1, 2, 3, 4)) * 2, cuts))
-    assert {pair for pair in found if pair[0] != 99} <= truth
-    assert found[-1][0] == 99
 
 
 def test_the_agent_sends_nothing_and_what_goes_unheard_is_missing(make_rig, broker, heard):
@@ -256,7 +132,79 @@ def test_replies_to_a_master_that_cannot_be_heard_make_ours_unsure():
     assert detector.is_reply_ours(Block("main", 1, "holding", 0, 2), answer(700, 700), 102)
 
 
+def test_a_stopped_pumps_reply_and_an_idle_byte_are_no_second_master():
+    detector = SecondMasterDetector("rtu", 0.65)
+    for device in range(1, 248):
+        block = Block("main", device, "holding", 0, 1)
+        assert detector.is_reply_ours(block, answer(0, device=device) + b"\0", now=device)
+    assert not detector.is_present(248)
+
+
+def test_a_late_reply_of_our_own_and_an_idle_byte_are_no_second_master():
+    detector = SecondMasterDetector("rtu", 0.65)
+    for device in range(1, 248):
+        detector.overhear(answer(0, device=device) + b"\0", now=device, reply_lost_at=device - 1)
+    assert not detector.is_present(248)
+
+
+def test_an_echo_that_a_late_reply_has_overtaken_is_no_second_master():
+    detector = SecondMasterDetector("rtu", 0.65)
+    block = Block("main", 1, "holding", 0, 1)
+    detector.is_reply_ours(block, ask(0) + answer(700), 100)
+    detector.is_reply_ours(block, b"\0" + answer(700), 101)
+    detector.overhear(ask(0), 101.01, reply_lost_at=100)
+    assert not detector.is_present(102)
+
+
+@pytest.mark.parametrize("frame", [write_one(5, 1), write_one(5, 1, device=0), framed("0111")])
+def test_any_request_shows_a_second_master(frame):
+    detector = SecondMasterDetector("rtu", 0.65)
+    detector.overhear(frame, 100, reply_lost_at=99)
+    detector.overhear(b"", 101, reply_lost_at=99)
+    assert detector.is_present(101)
+
+
 LISTEN = {"mode": "listen", "max_age_seconds": 2}
+
+
+@pytest.mark.parametrize("manner", ["function_23", "pushed", "broadcasts"])
+def test_a_master_of_other_manners_is_followed(reader, manner):
+    stopped = {"speed_2": 0}
+    read = reader(quick(bus=LISTEN), manner, plant=lambda _: steady() | stopped)
+    read.true = 5 * Q
+    assert read.until("good")["units"]["2"]["speed"] == 0
+
+
+def test_probe_lists_the_writes_and_what_it_could_not_use(make_rig):
+    rig = make_rig(quick(bus=LISTEN))
+    rig.inject("broadcasts")
+    rig.inject("dead", 12)
+    output = pumpedge("probe", rig.path, "--seconds", 1, code=1).stdout
+    assert "main: a broadcast to holding 9000, which no device confirms" in output
+    assert "\n\nspeed_2\n  no sure reply with it is heard: a request got no reply" in output
+
+
+def test_probe_warns_of_a_register_that_follows_a_write(make_rig):
+    rig = make_rig(quick(bus=LISTEN | {"max_age_seconds": 10}))
+    rig.inject("channels")
+    output = pumpedge("probe", rig.path, "--seconds", 3, code=1).stdout
+    assert re.search(r"main/11 +holding, written +9000", output)
+    assert "seems to follow what the master writes to holding 9000 of device 11" in output
+
+
+def test_what_a_serial_server_kept_during_a_stall_is_not_the_present(reader):
+    server = {"port": None, "host": HOST, "framing": "rtu", "baud": 115200}
+    read = reader(quick(bus=LISTEN | server))
+    read.until("good")
+
+    read.rig.inject("kept_traffic")
+    read.until("missing")
+    read.rig.devices.plant = lambda _: steady() | {"speed_1": 0}
+    read.true = 5 * Q
+    asked = read.rig.devices.requests[11, 3]
+    wait_for(lambda: read.rig.devices.requests[11, 3] > asked + 1)
+    read.rig.clear("kept_traffic")
+    assert read.until("good")["units"]["1"]["speed"] == 0
 
 
 def test_what_was_buffered_during_a_stall_is_not_fresh(make_rig):

@@ -1,9 +1,7 @@
 """The simulator against mbpoll, and the master against pymodbus's own server."""
 
-import asyncio
 import re
 import subprocess
-import threading
 import time
 
 import pytest
@@ -13,9 +11,10 @@ from pumpedge.core import Station
 from pumpedge.core.flags import MISSING
 from pumpedge.station.consistency import settings_from
 from pumpedge.station.files import load, shipped_names
-from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
+from pumpedge_sim.loopback import HOST, wait_for
 from pumpedge_sim.plant.storm import Storm
 from pumpedge_sim.processes import PUMPEDGE, Process
+from pymodbus_peer import serve
 from support import HW, NOW, TW, document, mbpoll, quick, settings
 
 RTU = ("-m", "rtu", "-P", "none")
@@ -58,28 +57,14 @@ def test_mbpoll_agrees_on_word_order_scale_and_tcp(make_rig):
 def test_the_master_reads_an_independent_server(framing, cleanup):
     # Older releases of pymodbus lack these, and must still collect this module's other tests.
     from pymodbus import FramerType
-    from pymodbus.server import ModbusTcpServer
-    from pymodbus.simulator import DataType, SimData, SimDevice
+    from pymodbus.simulator import DataType, SimData
 
     framer = FramerType.SOCKET if framing == "tcp" else FramerType.RTU
-    port = free_port()
-    loop = asyncio.new_event_loop()
     data = [
         SimData(0, values=[HW, TW], datatype=DataType.FLOAT32),
         SimData(4, values=[700, 701, 702, 703, 704, 705], datatype=DataType.REGISTERS),
     ]
-
-    async def start():
-        server = ModbusTcpServer(SimDevice(1, data), framer=framer, address=(HOST, port))
-        await server.serve_forever(background=True)
-        return server
-
-    # The loop runs only in a thread of its own, since Playwright may have one in this thread.
-    threading.Thread(target=loop.run_forever, daemon=True).start()
-    cleanup(loop.call_soon_threadsafe, loop.stop)
-    server = asyncio.run_coroutine_threadsafe(start(), loop).result()
-    cleanup(lambda: asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result())
-    wait_for(lambda: is_listening(port))
+    port = serve(data, framer, cleanup)
     content = document(
         bus={
             "port": None,

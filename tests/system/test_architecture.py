@@ -147,6 +147,10 @@ def test_there_is_no_import_circle():
 @pytest.mark.parametrize(
     "module",
     [
+        *sorted(
+            set(modules_within("pumpedge.bus.listening")) - {"pumpedge.bus.listening.listener"}
+        ),
+        "pumpedge.bus.polling.overdue",
         "pumpedge.bus.polling.poller",
         "pumpedge.bus.polling.schedule",
         "pumpedge.bus.readings.table",

@@ -33,8 +33,8 @@ def test_a_seed_plans_the_faults_that_it_always_has():
         names.append([str(planned.fault) for planned in episode])
     assert names == [
         ["kill"],
-        ["deaf 12", "dropped", "clock_ahead", "kill"],
-        ["reboot", "hang_up", "clock_behind"],
+        ["reboot", "hang_up", "ripple headwater"],
+        ["deaf 12", "dropped", "clock_1970", "kill"],
     ]
 
 

@@ -64,6 +64,13 @@ class WrongShape(BadReply):
         super().__init__("reply of the wrong function or length")
 
 
+class Unconfirmed(BusError):
+    """The reply may be a late one to another request, and asking again gave other data."""
+
+    def __init__(self) -> None:
+        super().__init__("replies that disagree after a request went unanswered")
+
+
 class Contended(BusError):
     """Another master is on the line, and the reply may be the one to its request."""
 

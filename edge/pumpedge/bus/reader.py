@@ -50,10 +50,11 @@ class BusReader:
         )
         self._listeners = self._start_listeners(settings)
 
-        self._settling_until: float | None = None
+        self._is_settling = bool(self._listeners)
+        self._settling_seconds = 0.0  # after the listeners are in step with their lines
         if self._listeners:
             longest_age = max(self._buses[bus]["max_age_seconds"] for bus in self._listeners)
-            self._settling_until = time.monotonic() + min(longest_age, LONGEST_SETTLING_SECONDS)
+            self._settling_seconds = min(longest_age, LONGEST_SETTLING_SECONDS)
 
     def _start_listeners(self, settings: Settings) -> "dict[str, Listener]":
         points = self._table.points
@@ -78,7 +79,7 @@ class BusReader:
     @property
     def is_settling(self) -> bool:
         """Whether a new listener still needs time to hear everything, which is no fault."""
-        return self._settling_until is not None
+        return self._is_settling
 
     def open(self) -> float:
         """Open the polled lines. Return the monotonic time from which they can be read."""
@@ -105,7 +106,7 @@ class BusReader:
         with self._lock:
             readings = self._table.readings(fresh_since)
             if self._has_settled(now):
-                self._settling_until = None
+                self._is_settling = False
                 self._health.update(fresh_since, self._poller.contended_buses())
         return readings
 
@@ -115,9 +116,10 @@ class BusReader:
 
     def _has_settled(self, now: float) -> bool:
         """Return whether the listeners have heard all that discharge needs, or all they will."""
-        if self._settling_until is None or now > self._settling_until:
+        listeners = self._listeners.values()
+        if not self._is_settling or any(listener.failure for listener in listeners):
             return True
-        if any(listener.failure for listener in self._listeners.values()):
+        if all(now > listener.in_step_at + self._settling_seconds for listener in listeners):
             return True
 
         for point in self._table.points:

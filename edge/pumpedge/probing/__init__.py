@@ -2,5 +2,6 @@
 
 Start at `probe`. It has `overheard` listen to the buses that have a master, and `polled` read the
 others, through `trial_reads` and `joined_reads`. Both add their problems to the `diagnosis`.
-`judging` then adds those of the values. The advice is in `failure_cures` and `value_cures`.
+`judging` then adds those of the values. The advice is in `failure_cures` and `value_cures`, and the
+tables of what was overheard in `traffic_report`.
 """

@@ -4,6 +4,7 @@ import errno
 
 from pumpedge.bus.blocks import Block
 from pumpedge.bus.errors import BusError, Contended, LineDown, Refused, WrongDevice
+from pumpedge.bus.listening.findings import Cause
 from pumpedge.bus.polling.master import Master
 from pumpedge.probing.value_cures import cure_for_numbering
 from pumpedge.station.settings import Bus
@@ -15,6 +16,19 @@ _LOOK_ALIKE_TABLES = {
     "coil": "discrete",
     "discrete": "coil",
 }
+
+_CURES_FOR_UNUSED = {
+    Cause.NO_REPLY: "check the device, and the line's wiring",
+    Cause.MAY_ANSWER_ANOTHER: "mend the request that goes unanswered, or change its size",
+    Cause.AFTER_UNKNOWN_BYTES: "check the line's termination and bias",
+    Cause.MAY_BE_REQUEST: "set timeout_seconds to twice the time that the device takes",
+    Cause.OPENING: "listen for longer with --seconds",
+}
+
+
+def cure_for_unused(cause: Cause) -> str:
+    """Return the cure for an overheard request whose reply could not be used."""
+    return _CURES_FOR_UNUSED[cause]
 
 
 def cure_for_failure(

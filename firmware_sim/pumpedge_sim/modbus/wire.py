@@ -10,8 +10,10 @@ from typing import NamedTuple
 from pumpedge.bus.polling.timing import character_seconds
 from pumpedge.station.settings import Settings
 from pumpedge_sim.faults import FaultKind
+from pumpedge_sim.modbus import manners
 from pumpedge_sim.modbus.devices import Devices
 from pumpedge_sim.modbus.framing import NO_TRANSACTION, DeviceFramer, FramedRequest
+from pumpedge_sim.modbus.manners import ANSWER_HEADER_BYTES, BROADCAST, PlannedExchange
 from pumpedge_sim.modbus.masters import MasterRequest, second_master_round, station_master_round
 
 # The sizes of the faults that have these names.
@@ -28,7 +30,14 @@ SPLIT_SECONDS = 0.002  # between the two pieces of a frame that is overheard
 FRAME_GAP_CHARACTERS = 3.5
 IDLE_SECONDS = 0.05  # between looks at whether a second master has come
 HIGHEST_DEVICE = 247
-ANSWER_HEADER_BYTES = 2  # the function's code and the count of bytes
+GREETING = b"\r\nMODEM READY\r\nID=0001\r\n"
+
+_MANNERS = {
+    FaultKind.FUNCTION_23: manners.by_function_23,
+    FaultKind.PUSHED: manners.by_pushing,
+    FaultKind.CHANNELS: manners.by_channels,
+    FaultKind.BROADCASTS: manners.with_broadcast,
+}
 
 
 class Arrival(NamedTuple):
@@ -39,7 +48,8 @@ class Arrival(NamedTuple):
 class Wire:
     """The gateway's view of one bus. On a listening bus, it hears the station's own master.
 
-    With `paced`, bytes take the time that they would at the bus's baud rate.
+    With `paced`, bytes take the time that they would at the bus's baud rate. They always do on a
+    listening bus, since the agent takes faster traffic for a backlog.
     """
 
     def __init__(
@@ -50,7 +60,8 @@ class Wire:
         self._bus_name = bus_name
         self._framer = DeviceFramer(bus["framing"])
         self._timeout_seconds = bus["timeout_seconds"]
-        self._character_seconds = character_seconds(bus) if paced else 0.0
+        self._is_listening = bus["mode"] == "listen"
+        self._character_seconds = character_seconds(bus) if paced or self._is_listening else 0.0
         self._random = random.Random(seed)
 
         self._opened_at: float | None = None
@@ -58,10 +69,11 @@ class Wire:
         self._blocked_until = -math.inf
 
         # The other master is the station's own on a listening bus, and a fault on any other.
-        self._is_listening = bus["mode"] == "listen"
         self._round_seconds = settings["station"]["poll_seconds"]
         self._round_began_at = 0.0
         self._rest_of_round: list[MasterRequest] = []
+        self._rest_of_turn: list[PlannedExchange] = []
+        self._kept: list[Arrival] = []
         self.next_turn_at = 0.0
 
     def hear(self, data: bytes, now: float) -> list[Arrival]:
@@ -74,14 +86,27 @@ class Wire:
         for request in self._framer.receive(data):
             if self._framer.is_rtu and self._devices.has(FaultKind.ECHO, request.device):
                 arrivals.append(Arrival(now + self._seconds_for(request.frame), request.frame))
-            if reply := self._reply(request, now, to_other_master=False):
+            answer = self._devices.answer(self._bus_name, request.device, request.content)
+            if reply := self._reply(request, answer, now, to_other_master=False):
                 arrivals.append(reply)
         return arrivals
 
     def overhear(self, now: float) -> list[Arrival]:
-        """Return another master's exchange, if one is due. Call it again at `next_turn_at`."""
+        """Return what comes unasked, such as an exchange. Call it again at `next_turn_at`."""
         if self._opened_at is None:
             self._opened_at = now
+            if self._devices.has(FaultKind.GREETING, self._bus_name):
+                return [Arrival(now, GREETING)]
+
+        self._kept += self._next_exchange(now)
+        if self._devices.has(FaultKind.KEPT_TRAFFIC, self._bus_name):
+            return []
+
+        arrivals = self._kept
+        self._kept = []
+        return arrivals
+
+    def _next_exchange(self, now: float) -> list[Arrival]:
         if now < self.next_turn_at:
             return []
 
@@ -89,12 +114,14 @@ class Wire:
             self.next_turn_at = now + IDLE_SECONDS
             return []
 
-        if not self._rest_of_round:
-            self._begin_round(now)
-        if not self._rest_of_round:  # There is no device on this bus.
-            self.next_turn_at = math.inf
-            return []
-        return self._take_turn(self._rest_of_round.pop(0), now)
+        if not self._rest_of_turn:
+            if not self._rest_of_round:
+                self._begin_round(now)
+            if not self._rest_of_round:  # There is no device on this bus.
+                self.next_turn_at = math.inf
+                return []
+            self._rest_of_turn = self._plan_turn(self._rest_of_round.pop(0))
+        return self._take_turn(self._rest_of_turn.pop(0), now)
 
     def _is_deaf_at_first(self, now: float) -> bool:
         if not self._devices.has(FaultKind.DEAF_AT_FIRST, self._bus_name):
@@ -111,14 +138,24 @@ class Wire:
         else:
             self._rest_of_round = second_master_round(self._devices, self._bus_name)
 
-    def _take_turn(self, asked: MasterRequest, now: float) -> list[Arrival]:
-        frame = self._framer.frame(asked.content, asked.device)
-        request = FramedRequest(frame, asked.device, NO_TRANSACTION, asked.content)
-        reply = self._reply(request, now + TURNAROUND_SECONDS, to_other_master=True)
+    def _plan_turn(self, asked: MasterRequest) -> list[PlannedExchange]:
+        answer = self._devices.answer(self._bus_name, asked.device, asked.content, filled=True)
+        read = PlannedExchange(asked.device, asked.content, answer)
+        for kind, manner in _MANNERS.items():
+            if self._devices.has(kind, self._bus_name):
+                return manner(read)
+        return [read]
+
+    def _take_turn(self, planned: PlannedExchange, now: float) -> list[Arrival]:
+        frame = self._framer.frame(planned.request, planned.device)
+        request = FramedRequest(frame, planned.device, NO_TRANSACTION, planned.request)
+        reply = self._reply(request, planned.answer, now + TURNAROUND_SECONDS, to_other_master=True)
 
         finished_at = now + self._timeout_seconds
         if reply:
             finished_at = min(reply.at, finished_at)
+        elif planned.device == BROADCAST:
+            finished_at = now + self._seconds_for(frame) + TURNAROUND_SECONDS
         self._plan_next_turn(finished_at)
 
         arrivals = self._as_overheard(Arrival(now + self._seconds_for(frame), frame))
@@ -132,7 +169,7 @@ class Wire:
 
         if not self._is_listening:
             self.next_turn_at += self._random.uniform(*SECOND_MASTER_PAUSE_SECONDS)
-        elif not self._rest_of_round:
+        elif not self._rest_of_round and not self._rest_of_turn:
             next_round_at = self._round_began_at + self._round_seconds
             self.next_turn_at = max(self.next_turn_at, next_round_at)
 
@@ -153,9 +190,10 @@ class Wire:
         replacement = self._random.randbytes(self._random.randrange(3))
         return frame[:start] + replacement + frame[start + 2 :]
 
-    def _reply(self, request: FramedRequest, now: float, to_other_master: bool) -> Arrival | None:
+    def _reply(
+        self, request: FramedRequest, answer: bytes | None, now: float, to_other_master: bool
+    ) -> Arrival | None:
         device = request.device
-        answer = self._devices.answer(self._bus_name, device, request.content, to_other_master)
         if answer is None:
             return None
         if self._devices.has(FaultKind.DEAF, device) and now - self._last_reply_at < DEAF_SECONDS:

@@ -27,7 +27,12 @@ _HARMLESS = {
     FaultKind.RIPPLE,
     FaultKind.CONTROLLER_OFF,
     FaultKind.WRONG_CONTACT,  # It is over sooner than a start would be.
+    FaultKind.FUNCTION_23,
+    FaultKind.PUSHED,
+    FaultKind.BROADCASTS,
+    FaultKind.GREETING,
     FaultKind.DISK_FULL,
+    FaultKind.READ_ONLY,
     FaultKind.CLOCK_1970,
     FaultKind.CLOCK_AHEAD,
     FaultKind.CLOCK_BEHIND,
@@ -38,11 +43,18 @@ _HARMLESS = {
 _NEVER_DRAWN = {FaultKind.WORD_ORDER, FaultKind.SHIFTED, FaultKind.KILL, FaultKind.RESTORED}
 # For as long as an episode lasts, these look exactly like a pump that has stopped.
 _NEVER_DRAWN |= {FaultKind.READS_ZERO, FaultKind.IN_HERTZ}
+# A master does not take to this in the middle of a run. If it did, its first readings would pass.
+_NEVER_DRAWN |= {FaultKind.CHANNELS}
 
 # The faults that only some kinds of bus can have.
 _ONLY_ON = {
     FaultKind.SECOND_MASTER: [BusKind.POLLING],
     FaultKind.GARBLED: [BusKind.LISTENING],
+    FaultKind.FUNCTION_23: [BusKind.LISTENING],
+    FaultKind.PUSHED: [BusKind.LISTENING],
+    FaultKind.BROADCASTS: [BusKind.LISTENING],
+    FaultKind.KEPT_TRAFFIC: [BusKind.LISTENING],
+    FaultKind.GREETING: [BusKind.NETWORK],
     FaultKind.DEAF_AT_FIRST: [BusKind.NETWORK],
     FaultKind.ONE_CLIENT: [BusKind.NETWORK],
     FaultKind.SLOW_LOOKUP: [BusKind.NETWORK],

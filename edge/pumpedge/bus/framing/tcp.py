@@ -2,6 +2,9 @@
 
 Each frame starts with its transaction number, a protocol number of 0, and the length of the rest.
 Those take two bytes each. The rest is as in RTU, with no CRC.
+
+A reply is found by all that is known of its start, wherever that lies. Whatever else is on the
+connection does not matter: a late reply, or the greeting and the keep-alives of a modem.
 """
 
 from pumpedge.bus.errors import BadReply, BusError, NoReply, Refused
@@ -14,9 +17,9 @@ if TYPE_CHECKING:
 LAST_TRANSACTION = 0xFFFF
 _TRANSACTION_SIZE = 2
 _PROTOCOL = b"\x00\x00"
-_LENGTH_OFFSET = 4
 _PREFIX_SIZE = 6
 _DATA_OFFSET = _PREFIX_SIZE + HEADER_SIZE
+_REFUSAL_SIZE = _PREFIX_SIZE + HEADER_SIZE
 
 
 class TcpExchange(Exchange):
@@ -36,20 +39,15 @@ class TcpExchange(Exchange):
         return self._transaction + self._frame[_TRANSACTION_SIZE:]
 
     def find_data(self, received: bytes) -> bytes | None:
-        while len(received) >= _PREFIX_SIZE:
-            length = int.from_bytes(received[_LENGTH_OFFSET:_PREFIX_SIZE], "big")
-            frame_size = _PREFIX_SIZE + length
-            if len(received) < frame_size:
-                return None
+        start = received.find(self._transaction + self._reply_header)
+        if start >= 0:
+            frame = received[start : start + self.reply_size]
+            return frame[_DATA_OFFSET:] if len(frame) == self.reply_size else None
 
-            frame = received[:frame_size]
-            if frame.startswith(self._transaction + self._reply_header):
-                return frame[_DATA_OFFSET:]
-            if frame.startswith(self._transaction + self._refusal_header):
-                exception_code = frame[-1]
-                raise Refused(exception_code)
-
-            received = received[frame_size:]
+        start = received.find(self._transaction + self._refusal_header)
+        if 0 <= start <= len(received) - _REFUSAL_SIZE:
+            exception_code = received[start + _REFUSAL_SIZE - 1]
+            raise Refused(exception_code)
         return None
 
     def diagnose(self, received: bytes) -> BusError:

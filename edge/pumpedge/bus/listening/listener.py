@@ -4,39 +4,27 @@ import threading
 import time
 from collections.abc import Callable
 
-from pumpedge.bus.blocks import FUNCTIONS, Block
-from pumpedge.bus.devices import find_device_table
-from pumpedge.bus.errors import LineDown, Refused
-from pumpedge.bus.listening.pairs import LATE_SECONDS, Pair, PairMatcher
-from pumpedge.bus.listening.traffic import MAX_KNOWN_REQUESTS, FrameFinder, Request
-from pumpedge.bus.polling.timeouts import LATE_REPLY_TIMEOUTS
+from pumpedge.bus.errors import LineDown
+from pumpedge.bus.listening.findings import Finding
+from pumpedge.bus.listening.hearing import Hearing
+from pumpedge.bus.listening.overheard_points import OverheardPoints
+from pumpedge.bus.listening.tally import CAUSE_WORDS, Tally
 from pumpedge.bus.readings.points import NEVER, BusPoint
 from pumpedge.bus.transport.line import REOPEN_SECONDS, Line
 from pumpedge.station.settings import Settings
 
-QUIET_SECONDS = 0.1  # With no byte for this long, the line has gone quiet.
-GATHER_SECONDS = 0.02  # between reads; a saturated line then wakes the thread seldom
-STALL_SECONDS = 1.0  # Bytes that may have waited this long to be read are of no known age.
+LOOK_SECONDS = 0.05  # the longest that one look at the line waits for a byte
+GATHER_SECONDS = 0.02  # between looks; a saturated line then wakes the thread seldom
 DEAD_CONNECTION_SECONDS = 60  # A connection that is silent for this long is made anew.
-
-_TABLES = {function: table for table, function in FUNCTIONS.items()}
-
-
-def _late_reply_seconds(settings: Settings, bus_name: str, points: list[BusPoint]) -> float:
-    """Return how long a reply may follow a request that the master has given up on."""
-    longest_timeout = settings["bus"][bus_name]["timeout_seconds"]
-    for point in points:
-        table = find_device_table(settings, bus_name, point.device)
-        if table and table["timeout_seconds"]:
-            longest_timeout = max(longest_timeout, table["timeout_seconds"])
-    return max(LATE_SECONDS, LATE_REPLY_TIMEOUTS * longest_timeout)
 
 
 class Listener:
-    """Stores what it overhears in the points of one bus, while it holds `lock`.
+    """Stores what it overhears in the points of one bus, and counts it in `tally`.
 
-    `on_pair` is told of every read, whether or not a point lies in it.
+    It holds `lock` meanwhile, and so must whoever reads those, or asks why a point is unheard.
+    `on_finding` is told of all that is found, whether or not it concerns a point.
     `failure` says why the line cannot be used, and is None while it can.
+    `in_step_at` is the monotonic time from which all of a sound line is heard, once it is open.
     """
 
     def __init__(
@@ -45,23 +33,21 @@ class Listener:
         bus_name: str,
         points: list[BusPoint],
         lock: threading.Lock,
-        on_pair: Callable[[Block, Pair], None] | None = None,
+        on_finding: Callable[[Finding], None] | None = None,
     ) -> None:
+        self._settings = settings
         self._bus_name = bus_name
         self._bus = settings["bus"][bus_name]
-        self._points = [point for point in points if point.bus == bus_name]
         self._lock = lock
-        self._on_pair = on_pair
-
+        self._on_finding = on_finding
         self._line = Line(self._bus)
-        self._matcher = PairMatcher(_late_reply_seconds(settings, bus_name, self._points))
-        self._requests: set[Request] = set()
-        self._blocks: dict[Request, Block] = {}
-        self._refusals: dict[BusPoint, Refused] = {}
 
+        points_on_bus = [point for point in points if point.bus == bus_name]
+        self.points = OverheardPoints(bus_name, points_on_bus, self._bus["max_age_seconds"])
+        self.tally = Tally()
         self.failure: LineDown | None = None
-        self.bytes_at = NEVER  # when the last bytes came
-        self._frame_at = NEVER  # when the last frame was understood
+        self.in_step_at = float("inf")
+        self.bytes_at = NEVER  # when the last bytes came that were of the present
 
         self._stopping = threading.Event()
         self._start()
@@ -93,77 +79,38 @@ class Listener:
 
     def _listen(self) -> None:
         transport = self._line.open()
-        frames = FrameFinder(self._bus["framing"])
-        self.failure = None
-        self._matcher.interrupt()
         opened_at = time.monotonic()
-        now = opened_at
+        hearing = Hearing(self._settings, self._bus_name, opened_at)
+        self.in_step_at = min(self.in_step_at, hearing.in_step_at)
+        self.failure = None
 
+        last_data_at = opened_at
         while not self._stopping.wait(GATHER_SECONDS):
-            last_read_at = now
-            data = transport.receive(QUIET_SECONDS)
+            data = transport.receive(LOOK_SECONDS)
             now = time.monotonic()
 
-            if now - last_read_at > STALL_SECONDS:
-                while transport.receive(0):
-                    pass
-                data = b""
-                frames = FrameFinder(self._bus["framing"])
-                self._matcher.interrupt()
-
-            silent_seconds = now - max(self.bytes_at, opened_at)
             if data:
-                self.bytes_at = now
-            elif self._bus["host"] and silent_seconds > DEAD_CONNECTION_SECONDS:
+                last_data_at = now
+            elif self._bus["host"] and now - last_data_at > DEAD_CONNECTION_SECONDS:
                 raise TimeoutError("nothing is heard")
 
-            for frame in frames.feed(data, now):
-                self._frame_at = now
-                if isinstance(frame.content, Request) and len(self._requests) < MAX_KNOWN_REQUESTS:
-                    self._requests.add(frame.content)
-                pair = self._matcher.take(frame)
-                if pair and pair.request.is_read:
-                    self._store(pair)
+            findings = list(hearing.hear(data, now))
+            self._take(findings, hearing.new_bytes_at)
 
-    def _store(self, pair: Pair) -> None:
-        block = self._block_of(pair.request)
+    def _take(self, findings: list[Finding], bytes_at: float) -> None:
         with self._lock:
-            if pair.reply.exception_code is None:
-                block.store(pair.reply.data, pair.heard_at)
-            else:
-                self._note_refusal(block, Refused(pair.reply.exception_code))
-
-        if self._on_pair:
-            self._on_pair(block, pair)
-
-    def _note_refusal(self, block: Block, refusal: Refused) -> None:
-        if refusal.is_busy:
-            return
-        for point in block.points:
-            point.heard_at = NEVER  # The last reading no longer stands.
-            self._refusals[point] = refusal
-
-    def _block_of(self, request: Request) -> Block:
-        if request in self._blocks:
-            return self._blocks[request]
-
-        table = _TABLES[request.function]
-        block = Block(self._bus_name, request.device, table, request.address, request.quantity)
-        block.points = [point for point in self._points if block.holds(point)]
-        if len(self._blocks) < MAX_KNOWN_REQUESTS:
-            self._blocks[request] = block
-        return block
-
-    def requested_blocks(self) -> list[Block]:
-        """Return the blocks that the master has been heard to ask for, device by device."""
-        requests = self._requests.copy()  # The listening thread may be adding to the set.
-        return [self._block_of(request) for request in sorted(requests) if request.is_read]
+            self.bytes_at = max(self.bytes_at, bytes_at)
+            for finding in findings:
+                self.tally.add(finding)
+                self.points.take(finding)
+                if self._on_finding:
+                    self._on_finding(finding)
 
     def is_never_requested(self, point: BusPoint, since: float) -> bool:
-        """Return whether frames have been understood `since`, and none ever asked for a point."""
-        if self.failure or self._frame_at < since:
+        """Return whether frames have been understood `since`, and none ever named a point."""
+        if self.failure or self.tally.frame_at < since:
             return False
-        return not any(point in block.points for block in self.requested_blocks())
+        return not self.tally.subjects_holding(point)
 
     def explain_unheard(self, point: BusPoint, since: float, called: str) -> str:
         """Say why a point has not been heard since the monotonic time `since`.
@@ -172,12 +119,24 @@ class Listener:
         """
         if self.failure:
             return str(self.failure)
+        if self.tally.dropped_at > max(self.bytes_at, since):
+            return "the traffic is old, or is faster than the baud rate allows; check baud"
         if self.bytes_at < since:
             return "nothing is heard on the line"
-        if self._frame_at < since:
+        if self.tally.frame_at < since:
             return "no frame is understood; check baud, parity and framing"
         if self.is_never_requested(point, since):
             return f"the master never reads {called}"
-        if not point.was_heard and point in self._refusals:
-            return str(self._refusals[point])
-        return f"no sure reply with {called} is heard"
+        return self._explain_unused(point, called)
+
+    def _explain_unused(self, point: BusPoint, called: str) -> str:
+        selector = self.points.selector_of(point)
+        if selector:
+            place = f"{selector.table} {selector.address} of device {selector.device}"
+            return f"the meaning of {called} seems to follow what the master writes to {place}"
+        if point in self.points.refusals:
+            return str(self.points.refusals[point])
+
+        words = f"no sure reply with {called} is heard"
+        cause = self.tally.last_cause(point)
+        return f"{words}: {CAUSE_WORDS[cause]}" if cause else words

@@ -2,11 +2,13 @@
 
 An RTU or ASCII reply does not say which request it answers. So after any request that went
 unanswered, and after opening the line, it is left alone until a late reply must have come and gone.
-Whatever else is heard goes to a detector, which looks for another master.
+One that is later still is caught by asking again, as `overdue` says. Whatever else is heard goes to
+a detector, which looks for another master.
 """
 
-from pumpedge.bus.errors import Contended, Refused
+from pumpedge.bus.errors import Contended, Refused, Unconfirmed
 from pumpedge.bus.framing.tcp import LAST_TRANSACTION
+from pumpedge.bus.polling.overdue import OverdueRequests
 from pumpedge.bus.polling.timeouts import GatewayQueue, Timeouts
 from pumpedge.bus.polling.timing import character_seconds, request_gap_seconds
 from pumpedge.bus.readings.points import NEVER
@@ -27,6 +29,7 @@ YOUNG_CONNECTION_SECONDS = 5.0  # unless it is so new that the device may still 
 MAX_NOISE_BYTES = 4096  # With this many and no reply among them, a request has failed.
 # Noise before a request is waited out for as long as this many unanswered requests would take.
 MAX_NOISE_FAILURES = 2
+MAX_DISAGREEMENTS = 2  # One may come of a late reply, and one of a value that has just changed.
 WAKING_SECONDS = 0.0002  # A sleep ends about this late, so the last of a silence is spent awake.
 
 
@@ -62,6 +65,7 @@ class Master:
         self._exchanges: dict[Block, Exchange] = {}
         self._detector: SecondMasterDetector | None = None
         self._gateway_queue = GatewayQueue()
+        self._overdue = OverdueRequests(self.timeouts.late_seconds())
         self._transaction = 0
         self._unanswered_in_a_row = 0
         self._closed_with_no_reply_owed = False
@@ -104,7 +108,7 @@ class Master:
     def read(self, block: "Block") -> bytes:
         """Return the data of one block. Raises a BusError."""
         try:
-            return self._ask_with_reconnect(block)
+            return self._ask_until_sure(block)
         except OSError as error:
             self.close()
             raise self._line.fail(error) from None
@@ -120,6 +124,37 @@ class Master:
             self._wait_for_free_line(transport, device=None)
         except OSError as error:
             raise self._line.fail(error) from None
+
+    def _ask_until_sure(self, block: "Block") -> bytes:
+        """Ask until so many replies in a row agree that they cannot all be late ones."""
+        look_alikes = self._overdue.count_look_alikes(block, self._clock())
+        if look_alikes:
+            data = self._ask_for_agreement(block, look_alikes)
+            self._overdue.note_agreement(block, self._clock())
+            return data
+
+        # After a late reply, each request may be getting the last one's. A pause ends that.
+        checked_at = self._overdue.take_last_check(block)
+        self.free_at = max(self.free_at, checked_at + self.timeouts.reply_seconds(block.device))
+        return self._ask_with_reconnect(block)
+
+    def _ask_for_agreement(self, block: "Block", look_alikes: int) -> bytes:
+        data = self._ask_with_reconnect(block)
+        repeats = 0
+        disagreements = 0
+        while repeats < look_alikes:
+            earlier = data
+            data = self._ask_with_reconnect(block)
+            if data == earlier:
+                repeats += 1
+                continue
+
+            repeats = 0
+            disagreements += 1
+            self._overdue.note_displaced(block, self._clock())
+            if disagreements > MAX_DISAGREEMENTS:
+                raise Unconfirmed
+        return data
 
     def _ask_with_reconnect(self, block: "Block") -> bytes:
         """Ask, and after a hang-up ask once more. Many TCP devices drop an idle connection."""
@@ -168,6 +203,7 @@ class Master:
                 data = exchange.find_data(received)
             except Refused:
                 self._note_answer(block.device)
+                self._overdue.note_displaced(block, self._clock())
                 self._check_ownership(block, received, is_as_expected=False)
                 raise
 
@@ -177,7 +213,7 @@ class Master:
                 self._check_ownership(block, received, is_as_expected=is_only_the_reply)
                 return data
 
-        self._note_silence(block.device, sent_at, received)
+        self._note_silence(block, sent_at, received)
         self._check_ownership(block, received, is_as_expected=not received)
         raise exchange.diagnose(received)
 
@@ -185,11 +221,13 @@ class Master:
         self._unanswered_in_a_row = 0
         self._gateway_queue.note_answer(device)
 
-    def _note_silence(self, device: int, sent_at: float, received: bytes) -> None:
+    def _note_silence(self, block: "Block", sent_at: float, received: bytes) -> None:
         """Take note that a request got no reply, though other bytes may have been `received`."""
+        device = block.device
         self._reply_lost_at = self._clock()
         self._unanswered_in_a_row += 1
         if not self._replies_are_numbered:
+            self._overdue.add(block, self._reply_lost_at)
             self.free_at = sent_at + self.timeouts.failure_seconds(device)
 
         if self._bus["host"]:

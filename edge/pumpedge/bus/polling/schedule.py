@@ -7,7 +7,7 @@ register costs only its own input.
 A silence is a request that the device did not answer. A refusal is an answer.
 """
 
-from pumpedge.bus.errors import BusError, LineDown, Refused
+from pumpedge.bus.errors import BusError, LineDown, Refused, Unconfirmed
 from pumpedge.bus.polling.plan import split_block
 from pumpedge.bus.readings.points import NEVER
 
@@ -23,7 +23,7 @@ def is_silence(error: BusError | None) -> bool:
     """Return whether a read's outcome leaves it open that the device is dead."""
     if isinstance(error, Refused):
         return error.is_from_gateway
-    return error is not None
+    return error is not None and not isinstance(error, Unconfirmed)
 
 
 def _retry_seconds(silences: int) -> float:

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 LATE_REPLY_TIMEOUTS = 2  # The latest that a reply is expected, in time-outs after the request.
 LATE_REPLY_MARGIN_SECONDS = 0.05
+LATE_SECONDS = 3.0  # A reply is still looked for this long after a master has given up on it.
 GATEWAY_WAIT_SECONDS = 5.0  # A gateway may itself wait this long for a dead device.
 GATEWAY_GONE_REQUESTS = 3  # When this many in a row go unanswered, it is not just waiting.
 
@@ -41,6 +42,10 @@ class Timeouts:
         if self._late_replies_mislead:
             return LATE_REPLY_TIMEOUTS * timeout + LATE_REPLY_MARGIN_SECONDS
         return timeout
+
+    def late_seconds(self) -> float:
+        """Return how long after a master has given up on a request its reply may still come."""
+        return max(LATE_SECONDS, LATE_REPLY_TIMEOUTS * self._longest_seconds)
 
 
 class GatewayQueue:

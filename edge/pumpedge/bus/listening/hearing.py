@@ -1,0 +1,56 @@
+"""From one line's bytes to its findings: the pace, the frames and the conversation. No I/O."""
+
+from collections.abc import Iterable, Iterator
+
+from pumpedge.bus.listening.conversation import Conversation
+from pumpedge.bus.listening.findings import Cause, Finding, Unused
+from pumpedge.bus.listening.frames import Frame, UnknownBytes, make_frame_finder
+from pumpedge.bus.listening.pace import PaceCheck
+from pumpedge.bus.polling.timeouts import Timeouts
+from pumpedge.bus.polling.timing import character_seconds
+from pumpedge.bus.readings.points import NEVER
+from pumpedge.station.settings import Settings
+
+OPENING_SECONDS = 1.0  # A serial server hands over what it has kept within this time.
+
+
+class Hearing:
+    """Follows a bus from the monotonic time `opened_at`, until its port or connection closes.
+
+    `in_step_at` is the time from which all of a sound line is heard.
+    `new_bytes_at` is when the last bytes came that have proved to be of the present.
+    """
+
+    def __init__(self, settings: Settings, bus_name: str, opened_at: float) -> None:
+        bus = settings["bus"][bus_name]
+        timeouts = Timeouts(settings, bus_name)
+        byte_seconds = character_seconds(bus)
+
+        trusted_from = opened_at  # A port's buffer is emptied as it opens.
+        if bus["host"]:
+            trusted_from += max(OPENING_SECONDS, bus["connect_delay_seconds"])
+        self.in_step_at = trusted_from + timeouts.late_seconds()
+        self.new_bytes_at = NEVER
+
+        self._pace = PaceCheck(bus_name, bus, trusted_from)
+        self._frames = make_frame_finder(bus["framing"], byte_seconds)
+        self._conversation = Conversation(bus["framing"], timeouts, byte_seconds, trusted_from)
+
+    def hear(self, data: bytes, now: float) -> Iterator[Finding]:
+        """Take what a look at the line gave. Look several times a second, even at a quiet line."""
+        verdict = self._pace.take(data, now)
+        for chunk in verdict.new:
+            self.new_bytes_at = chunk.heard_at
+            yield from self._follow(self._frames.feed(chunk.data, chunk.heard_at))
+
+        if verdict.dropped:
+            yield from self._follow(self._frames.flush())
+            self._conversation.interrupt(now)
+            yield Unused(Cause.NOT_THE_PRESENT, now, byte_count=verdict.dropped)
+        elif not self._pace.is_holding:
+            yield from self._follow(self._frames.feed(b"", now))
+
+    def _follow(self, found: Iterable[Frame | UnknownBytes]) -> Iterator[Finding]:
+        for heard in found:
+            yield from self._conversation.take(heard)
+            self._frames.awaited = self._conversation.awaited
