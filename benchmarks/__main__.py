@@ -22,6 +22,7 @@ from benchmarks import (
     daily_bytes,
     flow,
     guards,
+    line_trial,
     lines,
     links,
     peers,
@@ -35,6 +36,7 @@ from pumpedge_sim.processes import tidy_up_on_signals
 PARTS = {
     "peers": peers.measure,
     "paced": lines.measure,
+    "line": line_trial.measure,
     "backlog": backlog.measure,
     "links": links.measure,
     "present": present.measure,
