@@ -49,6 +49,41 @@ def test_a_contact_with_values_is_logged_as_codes_or_as_states(flow, cells):
     assert rows == [(0, "good"), (AT_DESIGN_SPEED, "good"), (0, "good")]
 
 
+RUNS = (AT_DESIGN_SPEED, "good")
+STANDS = (0, "good")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells", "expected"),
+    [
+        ({"values": [4, 5], "mask": 0xFF}, [0x304, 0x301], [RUNS, STANDS]),
+        ({"mask": 1}, [0x301, 0x300], [RUNS, STANDS]),
+        ({"values": [4, 5]}, [1, 2], [STANDS, STANDS]),
+        ({"values": [4, 5]}, [4, "on", "off"], [RUNS, RUNS, STANDS]),
+        ({"values": [4, 5]}, [0, 1, 65535], [STANDS, RUNS, (None, "missing")]),
+        ({"values": [4, 5]}, [0, RPM], [STANDS, (Q, "good")]),
+    ],
+    ids=str,
+)
+def test_a_column_that_shows_what_it_holds_is_read_so(flow, keys, cells, expected):
+    assert flow(one_unit(running=CONTACT | keys), "running_1", cells) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells"),
+    [
+        ({"values": [4, 5]}, [1, 1]),
+        ({"values": [0]}, [0, 1]),
+        ({"values": [4, 5], "mask": 0xFF}, [0x301, 0x302]),
+        ({"values": [0x304]}, [0x301, 0x302]),
+    ],
+    ids=str,
+)
+def test_a_column_that_can_be_read_in_two_ways_is_not_good(flow, keys, cells):
+    rows = flow(one_unit(running=CONTACT | keys), "running_1", cells)
+    assert [quality for _, quality in rows] == ["estimated"] * 2
+
+
 def test_a_speed_that_passes_through_a_code_is_still_a_speed(flow):
     rows = flow(one_unit(running=CONTACT | {"values": [4, 5]}), "speed_1", [4, RPM])
     assert rows == [(None, "missing"), (Q, "good")]

@@ -8,6 +8,7 @@ from .inputs import SPEED, Input, find_input
 # These are shares of the design speed.
 ERROR_AT_REST = 0.025  # A drive at rest can read a little off zero: 3.6 mA is -2.5 %.
 HIGHEST_SPEED_RATIO = 2.0  # that is plausible where no `range` is given
+SLOWEST_LOGGED_RATIO = 0.5  # that passes for a speed in a run contact's column
 
 
 class SpeedCheck:
@@ -52,6 +53,6 @@ class SpeedCheck:
 
         if reading == 1:
             return self.design_speed
-        if reading < self.design_speed / 2:
+        if reading < SLOWEST_LOGGED_RATIO * self.design_speed:
             return NAN  # This is a status word, which is neither on nor off.
         return reading  # A log may give the speed itself. On a bus, `decode` gives only 0 or 1.

@@ -17,7 +17,7 @@ from pumpedge_tools.files.layout.code_columns import find_code_columns
 from pumpedge_tools.files.layout.column_finder import Column
 from pumpedge_tools.files.layout.conversions import UNCHANGED, Conversion
 from pumpedge_tools.files.layout.table import TRIAL_ROWS, Table, TableRow
-from pumpedge_tools.files.series.contact_columns import translation_for
+from pumpedge_tools.files.series.contact_columns import is_state_word, translation_for
 from pumpedge_tools.files.series.sample_flags import FULL_ROW, SOURCE_ESTIMATED
 from pumpedge_tools.files.series.samples import ABSENT, Sample
 
@@ -76,7 +76,7 @@ class TableReadings:
         self._translations = [
             (index, translation)
             for index, column in enumerate(self._columns)
-            if (translation := translation_for(table, column))
+            if (translation := translation_for(table, column, self._no_readings[index]))
         ]
 
     def samples(self) -> Iterator[Sample]:
@@ -96,8 +96,8 @@ class TableReadings:
             if not special_numbers.isdisjoint(numbers):
                 self._drop_no_readings(numbers)
                 flags |= self._settle_blanks(numbers)
-            for index, translation in self._translations:
-                numbers[index] = translation(numbers[index])
+            if self._translations:
+                flags |= self._translate_contacts(row)
             for index, (scale, shift) in conversions:
                 numbers[index] = numbers[index] * scale + shift
 
@@ -165,6 +165,17 @@ class TableReadings:
                 flags = SOURCE_ESTIMATED
                 if quality is None:
                     counts.not_understood[code.strip()] += 1
+        return flags
+
+    def _translate_contacts(self, row: TableRow) -> int:
+        """Make the core's reading of each run contact's number. Returns the row's flags."""
+        flags = 0
+        for index, translation in self._translations:
+            if is_state_word(row.cells[self._columns[index].position]):
+                continue
+            if row.numbers[index] in translation.unsure:
+                flags = SOURCE_ESTIMATED
+            row.numbers[index] = translation.convert(row.numbers[index])
         return flags
 
     def _drop_no_readings(self, numbers: list[float]) -> None:
