@@ -111,6 +111,12 @@ def test_a_contact_that_was_contradicted_cannot_vouch_for_a_stop():
     assert summary(unit) == "0.0 estimated running_disagrees"
 
 
+def test_a_failed_start_is_over_when_the_contact_opens_and_the_controller_goes_off():
+    stepper = with_contact()
+    unit_after(stepper, 40, running_1=1, speed_1=0)
+    assert summary(unit_after(stepper, 1, running_1=0, speed_1=None)) == "0.0 good"
+
+
 def test_a_disagreement_ends_when_the_two_agree():
     stepper = with_contact()
     unit_after(stepper, 40, running_1=0, speed_1=RPM)

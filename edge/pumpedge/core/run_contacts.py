@@ -54,8 +54,10 @@ class RunContact:
 
         if reading == 0 or reading == 1:
             is_on = reading == 1
-            if is_on != self._contradicted_state:
-                self._contradicted_state = None  # A new start or stop has begun.
+            if self.is_contradicted and is_on != self._contradicted_state:
+                # The contact has come round to the last speed, and that ends the contradiction.
+                self._contradicted_state = None
+                self._disagrees = False
             if not isnan(speed):
                 self._compare(is_on, speed, units.speed_checks[self._index])
             if not is_on:
