@@ -110,6 +110,13 @@ def test_a_record_whose_time_is_wrong_is_not_current(tmp_path, collect, change):
     assert "clock" in station["alarms"][0]
 
 
+def test_a_contradiction_is_told_in_words(tmp_path, collect):
+    archive = str(tmp_path / "archive.db")
+    fill(archive, [records_of(1, age=0)[0] | {"flags": ["running_disagrees"]}])
+    (station,) = json.loads(get(collect(archive), "/data/stations"))["stations"]
+    assert "a run contact and its speed disagree" in station["alarms"]
+
+
 def test_it_is_read_only_and_answers_only_to_its_own_name(tmp_path, collect, browser):
     centre = collect(tmp_path / "archive.db")
     assert browser.request.post(f"http://{centre.address}/data/stations").status == 405

@@ -23,7 +23,16 @@ SHORTEST_TREND_SECONDS = 10
 LONGEST_TREND_SECONDS = 3600
 STEADY_METRES = 0.006  # two steps of a gauge that reads to 0.01 ft
 USUALLY_AWAITED = 1  # One record is usually on its way.
-_FLAG_WORDS = {"undated": "the gateway's clock is wrong", "time_corrected": "clock corrected"}
+# Any other flag is shown by its name.
+_FLAG_WORDS = {
+    "undated": "the gateway's clock is wrong",
+    "time_corrected": "clock corrected",
+    "reply_doubted": "a device's reply is not believed",
+    "reverse_rotation": "a shaft turns backwards",
+    "flow_while_stopped": "a meter shows flow through a stopped pump",
+    "running_disagrees": "a run contact and its speed disagree",
+    "running_missing": "a run contact cannot be read",
+}
 
 
 class PumpCounts(TypedDict):
