@@ -86,7 +86,7 @@ def test_check_warns_of_a_likely_slip_in_the_bus(tmp_path, keys, words):
         ("status_word", "running_1 shows 1543, which is neither on nor off: give its `bit`"),
         ("wrong_contact", "speed_1, running_1\n  they contradict each other"),
         ("backwards", "the shaft turns backwards"),
-        ("zeroed", "other inputs in the same reply are impossible"),
+        ("zeroed", "several inputs of one reply are impossible"),
     ],
 )
 def test_it_points_out_readings_that_contradict_each_other(make_rig, fault, cure):
@@ -96,3 +96,10 @@ def test_it_points_out_readings_that_contradict_each_other(make_rig, fault, cure
     rig = make_rig(content)
     rig.inject(fault)
     assert cure in pumpedge("probe", rig.path, "--seconds", 0.1, code=1).stdout
+
+
+def test_a_backward_speed_in_an_unsigned_register_is_not_taken_for_a_wrong_scale(make_rig):
+    rig = make_rig(quick(station={"poll_seconds": 5}))
+    rig.inject("backwards")
+    output = pumpedge("probe", rig.path, "--seconds", 0.1, code=1).stdout
+    assert 'type = "int16" gives -700' in output

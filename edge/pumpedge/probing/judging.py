@@ -67,8 +67,8 @@ class ValueJudge:
             problem = f"{doubt}: give its `bit`, or the `values` that mean running"
         elif isinstance(doubt, DoubtedReply):
             problem = (
-                "in doubt, since other inputs in the same reply are impossible: "
-                "check those, and that the device's program runs"
+                "in doubt, since several inputs of one reply are impossible, or all zeros or ones: "
+                "check them, and that the device's program runs"
             )
         elif doubt and not isinstance(doubt, NoValue):
             problem = f"{doubt}: check the guard's address, the device and its wiring"

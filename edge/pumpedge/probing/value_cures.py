@@ -1,4 +1,4 @@
-"""The likely cure for a reading that makes no sense: another word order, scale or address."""
+"""The likely cure for a reading that makes no sense: another order, sign, scale or address."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,6 +12,7 @@ _FIRST_NUMBERS = {"holding": 40001, "input": 30001, "discrete": 10001}
 _NUMBERS_PER_TABLE = 9999
 
 _USUAL_SCALES = (0.1, 0.01, 0.001)
+_SIGNED_TYPES = {"uint16": "int16", "uint32": "int32"}
 
 # A measurement in the field's usual units lies between these.
 _SMALLEST_ORDINARY = 1
@@ -39,7 +40,7 @@ def cure_for_reading(point: BusPoint, limits: Limits) -> str:
     return (
         _cure_for_no_value_code(point)
         or cure_for_order(point, limits.admit)
-        or _cure_for_scale(point, limits)
+        or _cure_for_sign_or_scale(point, limits)
         or cure_for_numbering(point.address)
         or "check the sensor, type, address, scale and range"
     )
@@ -75,6 +76,23 @@ def _cure_for_no_value_code(point: BusPoint) -> str | None:
     reading_without_codes = decode(point.source | {"invalid": []}, point.registers)
     if reading is None and reading_without_codes is not None:
         return 'the device sends its "no value" code; check the sensor and its wiring'
+    return None
+
+
+def _cure_for_sign_or_scale(point: BusPoint, limits: Limits) -> str | None:
+    """Name both where both fit: -700 in an unsigned register is also 648.36 in hundredths."""
+    cures = [_cure_for_sign(point, limits), _cure_for_scale(point, limits)]
+    return "; or ".join(filter(None, cures)) or None
+
+
+def _cure_for_sign(point: BusPoint, limits: Limits) -> str | None:
+    signed_type = _SIGNED_TYPES.get(point.source["type"])
+    if signed_type is None:
+        return None
+
+    reading = decode(point.source | {"type": signed_type}, point.registers)
+    if reading is not None and reading < 0 and (limits.admit(reading) or limits.admit(-reading)):
+        return f'it may be negative: type = "{signed_type}" gives {reading:.6g}'
     return None
 
 
