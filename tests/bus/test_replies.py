@@ -57,6 +57,14 @@ class Polls:
             block.store(struct.pack(f">{len(words)}h", *words), self._second)
         return self.record()
 
+    def answer_from(self, words):
+        """Poll a device that has these words at their addresses, and zeros elsewhere."""
+        self._second += 1
+        for order, block in enumerate(self._blocks):
+            reply = [words.get(address, 0) for address in range(block.address, block.end)]
+            block.store(struct.pack(f">{block.count}h", *reply), self._second + order / 100)
+        return self.record()
+
     def record(self):
         readings = self.table.readings({"main": self._second})
         self._station.step(readings, 1, NOW, self.table.flags)
@@ -91,6 +99,48 @@ def test_stages_that_come_down_to_zero_by_themselves_are_believed():
     poll = Polls(plc({}))
     for level in [20, 15, 10, 5, 0, 0, 0]:
         assert poll([level, level, 0, 0])["quality"] == "good"
+
+
+def restarted(content, *replies):
+    """Polls that carry on from the record of these replies, or from none."""
+    earlier = Polls(content)
+    earlier.table.carry_on(settings_from(content), None)
+    records = [earlier(words) for words in replies]
+
+    poll = Polls(content)
+    poll.table.carry_on(settings_from(content), records[-1] if records else None)
+    return poll
+
+
+@pytest.mark.parametrize("stage_keys", [{}, {"datum": 7}, {"offset": 3, "uom": "m"}], ids=str)
+@pytest.mark.parametrize(
+    ("earlier", "quality"),
+    [
+        ([], "good"),
+        ([[0, 0, 0, 0]], "good"),
+        ([[3, 2, 0, 0]], "good"),
+        ([SOUND], "missing"),
+        ([SOUND] + [[0, 0, 0, 0]] * 30, "missing"),
+    ],
+    ids=["a new station", "dry", "nearly dry", "in water", "already doubted"],
+)
+def test_stages_of_zeros_after_a_start_are_judged_by_the_last_record(stage_keys, earlier, quality):
+    assert restarted(plc(stage_keys), *earlier)([0, 0, 0, 0])["quality"] == quality
+
+
+@pytest.mark.parametrize(("stage_keys", "filler"), [(TIGHT, 0), ({}, -1)])
+def test_a_new_station_still_doubts_a_filled_reply(stage_keys, filler):
+    assert restarted(plc(stage_keys))([filler] * 4)["quality"] == "missing"
+
+
+def test_speeds_are_judged_by_the_ratings_of_the_last_reload():
+    content = plc()
+    poll = Polls(content)
+    assert "reply_doubted" in poll([3000, 1517, 1500, 0])["flags"]
+
+    content["rating"][0]["design_speed"] = 1480
+    poll.table.carry_on(settings_from(content), None)
+    assert "reply_doubted" not in poll([3000, 1517, 1500, 0])["flags"]
 
 
 def test_two_stages_that_jump_at_once_put_a_zero_in_doubt():
@@ -146,6 +196,56 @@ def test_the_dead_loops_of_idle_units_leave_their_contacts_alone():
         unit["speed"]["loop"] = {"counts": [4000, 20000], "span": [0, 1000]}
         unit["running"] = {"device": 1, "address": address}
     assert Polls(content)([957, 1517, 0, 0, 0, 0])["quality"] == "good"
+
+
+def test_fault_codes_of_zeros_in_a_live_reply_spoil_only_their_own_inputs():
+    content = plc()
+    loop = {"counts": [4000, 20000], "span": [0, 1000]}
+    content["unit"][1]["speed"]["loop"] = loop
+    content["unit"][1]["running"] = {"device": 1, "address": 4}
+    content["meter"] = {"device": 1, "address": 5, "loop": loop}
+    assert Polls(content)([957, 1517, RPM, 0, 0, 0])["quality"] == "good"
+
+
+def test_two_stages_whose_code_is_zero_leave_a_zero_beside_a_live_speed_alone():
+    assert Polls(plc({"invalid": [0]}))([0, 0, RPM, 0])["units"]["2"]["quality"] == "good"
+
+
+@pytest.mark.parametrize("stage_keys", STAGE_KEYS.values(), ids=STAGE_KEYS)
+@pytest.mark.parametrize("place", [{"address": 0, "table": "coil"}, {"address": 50}], ids=str)
+def test_a_device_of_zeros_cannot_vouch_for_a_stop_in_another_reply(stage_keys, place):
+    content = plc(stage_keys)
+    content["unit"][0]["running"] = {"device": 1} | place
+    poll = Polls(content)
+    poll.answer_from({0: 957, 1: 1517, 2: RPM, 50: 1})
+    assert {poll.answer_from({})["units"]["1"]["quality"] for _ in range(30)} == {"missing"}
+
+
+def scattered_plc():
+    content = plc({})
+    content["tailwater"]["address"] = 20
+    content["unit"][0]["speed"]["address"] = 40
+    content["unit"][1]["speed"]["address"] = 60
+    return content
+
+
+def test_a_device_of_zeros_is_no_stop_though_no_two_inputs_share_a_reply():
+    poll = Polls(scattered_plc())
+    poll.answer_from({0: 957, 20: 1517, 40: RPM})
+    poll.answer_from({0: 957})  # It fails in the middle of a poll.
+    assert qualities(poll.answer_from({})) == {"missing"}
+
+
+def test_a_device_that_has_a_live_input_is_believed_in_its_other_replies():
+    poll = Polls(scattered_plc())
+    poll.answer_from({0: 957, 20: 1517, 40: RPM})
+    assert poll.answer_from({40: RPM})["units"]["2"]["quality"] == "good"
+
+
+def test_scattered_stages_that_come_down_to_zero_are_believed():
+    poll = Polls(scattered_plc())
+    for level in [20, 15, 10, 5, 0, 0, 0]:
+        assert poll.answer_from({0: level, 20: level})["quality"] == "good"
 
 
 def test_another_devices_zero_is_left_alone():

@@ -22,7 +22,7 @@ class DoubtedReply(Doubt):
     """The rest of its reply speaks against a reading."""
 
     def __init__(self, name: str) -> None:
-        message = f"{name} is not believed, since other inputs in its reply are impossible"
+        message = f"{name} is not believed, since its reply is wrong as a whole"
         super().__init__(message, REPLY_DOUBTED)
 
 

@@ -4,7 +4,7 @@ from math import isnan
 
 from pumpedge.core.arrays import INFINITY, NAN
 from pumpedge.core.flags import OF_HEADWATER
-from pumpedge.core.inputs import METER, SPEED
+from pumpedge.core.inputs import HEADWATER, METER, SPEED
 from pumpedge.core.ratings import in_force
 from pumpedge.core.registers import decode, scaled_value
 from pumpedge.core.sensor import Sensor, elevation_scale, plausible
@@ -14,6 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pumpedge.bus.readings.points import BusPoint
     from pumpedge.core.inputs import Input
+    from pumpedge.messages.records import Measurement
     from pumpedge.station.settings import SensorTable, Settings
 
 NEXT_TO_METRES = 0.1  # A stage that was last seen this near a filler's level has come there itself.
@@ -85,15 +86,32 @@ class StageLimits(InputLimits):
     def __init__(self, point: "BusPoint", stage_input: "Input") -> None:
         super().__init__(point)
         source: SensorTable = stage_input.source  # type: ignore[assignment]
+        self._source = source
+        self._is_headwater = stage_input.kind is HEADWATER
         self._low, self._high = source["range"]
         self._next_to = NEXT_TO_METRES / elevation_scale(source, "m")
         self._sensor = Sensor(stage_input, source, "m", OF_HEADWATER)  # only to tell of jumps
         self._last_reading = NAN
+        self._may_start_at_zero = False
         self._last_heard_at: float | None = None
 
+    def restore(self, record: "Measurement | None") -> None:
+        """Take the level from a record. With none, nothing speaks against a stage that is at 0."""
+        if record is None:
+            self._may_start_at_zero = True
+            return
+
+        elevation = record["headwater"] if self._is_headwater else record["tailwater"]
+        if elevation is not None:
+            scale = elevation_scale(self._source, record["uom"]["length"])
+            self._last_reading = (elevation - self._source["datum"]) / scale
+
     def has_leapt(self) -> bool:
-        """Return whether the stage was last seen elsewhere, or never."""
-        assert self.reading is not None
+        """Return whether the stage has a reading, and was last seen elsewhere or never."""
+        if self.reading is None:
+            return False
+        if isnan(self._last_reading):
+            return not (self._may_start_at_zero and self.point.holds_only(0))
         was_next_to_it = abs(self.reading - self._last_reading) <= self._next_to
         return not was_next_to_it
 

@@ -23,7 +23,7 @@ class BusPoint:
     `is_essential` says whether discharge needs the point.
     `registers` are the bytes that were last heard, at the monotonic time `heard_at`.
     `is_doubted` says that the rest of their reply spoke against them. `judge_reply` decides that,
-    for all the points of a reply. It is None if no reply can have two inputs.
+    for all the points of a reply. It is None if their device has only one input.
     `observers` are called each time that the point is heard, or judged again.
     `power_heard` gives the power of ten that an input's `scale_from` last showed, or None.
     """

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pumpedge.bus.readings.points import FreshSince
     from pumpedge.bus.readings.replies import ReplyJudge
     from pumpedge.core.inputs import Input
+    from pumpedge.messages.records import Measurement
     from pumpedge.station.settings import Settings
 
 
@@ -38,21 +39,25 @@ class PointTable:
             self._guards = guards.Guards(settings, self._input_points)
             self.points += self._guards.points
 
-        self._reply_judge: ReplyJudge | None = None
-        if shared_points := _points_in_shared_tables(self.points):
-            from pumpedge.bus.readings import replies
-
-            self._reply_judge = replies.ReplyJudge(settings, shared_points)
-
+        self._reply_judge = _make_reply_judge(settings, self.points)
         self.flags = 0
         self.doubts: dict[BusPoint, Doubt] = {}
+
+    def carry_on(self, settings: "Settings", last_record: "Measurement | None") -> None:
+        """Judge replies from here on as a core does that has these settings and this last record.
+
+        The wiring must be as it was. The ratings, which limit the speeds, may have changed.
+        """
+        self._reply_judge = _make_reply_judge(settings, self.points)
+        if self._reply_judge:
+            self._reply_judge.restore(last_record)
 
     def readings(self, fresh_since: "FreshSince") -> list[float | None]:
         """Return one poll's readings in the core's order, with None for each unknown one."""
         self.flags = 0
         self.doubts = {}
         if self._reply_judge:
-            self._reply_judge.judge_split_reads(fresh_since)
+            self._reply_judge.judge_poll(fresh_since)
         if self._guards:
             self._guards.start_poll(fresh_since)
 
@@ -96,10 +101,20 @@ def _point_of(station_input: "Input") -> BusPoint:
     return BusPoint(station_input.name, source, station_input.is_essential, station_input)
 
 
-def _points_in_shared_tables(points: list[BusPoint]) -> list[BusPoint]:
-    """Return the points that can come in a reply that has two inputs or more."""
-    tables = [(point.device_name, point.table) for point in points if point.input]
-    return [point for point in points if tables.count((point.device_name, point.table)) > 1]
+def _make_reply_judge(settings: "Settings", points: list[BusPoint]) -> "ReplyJudge | None":
+    shared_points = _points_on_shared_devices(points)
+    if not shared_points:
+        return None
+
+    from pumpedge.bus.readings import replies
+
+    return replies.ReplyJudge(settings, shared_points)
+
+
+def _points_on_shared_devices(points: list[BusPoint]) -> list[BusPoint]:
+    """Return the points of the devices that have two inputs or more."""
+    devices = [point.device_name for point in points if point.input]
+    return [point for point in points if devices.count(point.device_name) > 1]
 
 
 def _has_guards(settings: "Settings", inputs: "list[Input]") -> bool:
