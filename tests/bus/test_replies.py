@@ -10,6 +10,7 @@ from pumpedge.bus.readings.points import NEVER
 from pumpedge.bus.readings.table import PointTable
 from pumpedge.core import Station
 from pumpedge.station.consistency import settings_from
+from pumpedge_sim.loopback import wait_for
 from support import NOW, RPM, Q, document, quick, steady
 
 STAGE = {"device": 1, "type": "int16", "scale": 0.01}
@@ -343,6 +344,25 @@ def test_a_plc_that_comes_back_from_silence_with_zeros_is_no_stop(reader, silent
     read.rig.inject("zeroed", 1)
     read.rig.clear("dead", 1)
     read.until("missing", "reply_doubted")
+
+
+def test_a_new_agent_believes_a_dry_station(make_rig, broker, heard):
+    rig = make_rig(plc({}, quick()), broker, plant=lambda _: dict.fromkeys(steady(), 0))
+    rig.gateway.start()
+    assert wait_for(lambda: heard.records)[0]["quality"] == "good"
+
+
+def test_an_agent_that_restarts_beside_a_plc_of_zeros_sees_no_stop(make_rig, broker, heard):
+    rig = make_rig(plc({}, quick()), broker)
+    rig.gateway.start()
+    wait_for(lambda: heard.records)
+    rig.gateway.kill()
+    last = max(rig.gateway.committed())
+
+    rig.inject("zeroed", 1)
+    rig.gateway.start()
+    later = wait_for(lambda: [record for record in heard.records if record["seq"] > last])
+    assert "reply_doubted" in later[0]["flags"]
 
 
 def test_a_status_word_is_no_running_pump(reader):

@@ -48,6 +48,7 @@ class Recorder:
         self._usual_gap_seconds = self._station.max_gap
         if last_record:
             self._station.restore(last_record, self._journal.notes.get("stillness"))
+        self.reader.carry_on(file.settings, last_record)
         self._journal.note({"description": describe(file.settings)})
 
     def reconfigure(self, file: StationFile) -> None:

@@ -17,6 +17,7 @@ from pumpedge.bus.readings.points import BusPoint
 from pumpedge.bus.readings.table import PointTable
 from pumpedge.core.flags import HEARTBEAT_STOPPED
 from pumpedge.core.inputs import list_inputs
+from pumpedge.messages.records import Measurement
 from pumpedge.station.settings import Settings
 
 if TYPE_CHECKING:
@@ -80,6 +81,11 @@ class BusReader:
     def is_settling(self) -> bool:
         """Whether a new listener still needs time to hear everything, which is no fault."""
         return self._is_settling
+
+    def carry_on(self, settings: Settings, last_record: Measurement | None) -> None:
+        """Judge replies by these settings, and by the stages in the station's last record."""
+        with self._lock:
+            self._table.carry_on(settings, last_record)
 
     def open(self) -> float:
         """Open the polled lines. Return the monotonic time from which they can be read."""
