@@ -5,6 +5,7 @@ import random
 import socket
 import ssl
 import subprocess
+import threading
 import time
 from contextlib import closing
 
@@ -152,6 +153,41 @@ def test_a_wrong_host_name_is_named(serve, install, access_to):
 def test_a_port_without_tls_is_named(broker, install, access_to):
     install("client")
     assert "speak TLS on this port" in outcome(access_to(broker.address))
+
+
+@pytest.mark.parametrize("websocket", [None, "/mqtt"])
+def test_a_port_that_expects_tls_is_named(serve, access_to, websocket):
+    no_files = dict.fromkeys(FILES)
+    access = access_to(serve(), websocket=websocket, **no_files)
+    assert "do `tls` and `websocket` suit this port?" in outcome(access)
+
+
+def test_a_broker_that_hangs_up_with_no_alert_is_suspected_of_refusing_the_certificate(
+    authority, install, access_to
+):
+    """Node's TLS server does so."""
+    install("strange-client")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(authority.folder / "broker.pem", authority.folder / "broker.key")
+    with socket.create_server((HOST, free_port())) as listener:
+
+        def hang_up_after_the_handshake():
+            context.wrap_socket(listener.accept()[0], server_side=True).close()
+
+        threading.Thread(target=hang_up_after_the_handshake, daemon=True).start()
+        words = outcome(access_to(Address(*listener.getsockname())))
+    assert "it may want another client certificate" in words
+
+
+def test_the_first_answer_is_given_time_for_the_certificates_ahead_of_it(serve, install, access_to):
+    """Under TLS 1.3 they are still on their way when the client's handshake is over."""
+    install("client")
+    access = access_to(serve())
+    estimator = LinkEstimator(30)
+    loads = []
+    identity = ClientIdentity("test", before_connect=lambda: loads.append(estimator.load_seconds()))
+    Connection(access.brokers[0], access, identity, True, Link(estimator)).close()
+    assert loads[0] > 0
 
 
 def test_a_silent_handshake_is_given_up(install, access_to):

@@ -8,10 +8,12 @@ import pytest
 
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.connection import Connection
-from pumpedge.mqtt.errors import HungUp, LinkError, TooLarge
+from pumpedge.mqtt.errors import Dismissed, HungUp, LinkError, TooLarge
 from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Publish, Subscribe
+from pumpedge.mqtt.websocket import WebSocket
+from pumpedge.text.addresses import Address
 from pumpedge_sim.loopback import HOST, free_port, is_listening, wait_for
 from pumpedge_sim.processes import Server
 from support import ROOT, settings
@@ -143,6 +145,20 @@ def test_a_wrong_websocket_path_is_named(connect, pinging_port):
         connect(pinging_port, is_mqtt5=False, websocket="/other")
 
 
+@pytest.mark.parametrize(
+    ("status", "is_tls", "advice"),
+    [
+        ("400 Bad Request", True, "may want another client certificate"),
+        ("502 Bad Gateway", True, "the broker behind it may be down"),
+        ("503 Service Unavailable", False, "the broker behind it may be down"),
+    ],
+)
+def test_a_proxys_refusal_is_not_put_down_to_the_path_alone(status, is_tls, advice):
+    websocket = WebSocket(Address(HOST, 443), "/mqtt", is_tls, bytearray())
+    with pytest.raises(LinkError, match=advice):
+        websocket.take_upgrade(f"HTTP/1.1 {status}\r\n\r\n".encode())
+
+
 def test_a_message_over_mosquittos_limit_is_refused_and_the_next_is_taken(broker, connect):
     broker.stop()
     broker.configure("message_size_limit 100")
@@ -252,6 +268,15 @@ def test_a_disconnection_with_no_words_keeps_its_reason(connect_scripted, discon
     broker.channel.sendall(bytes.fromhex(disconnect))
     with pytest.raises(TooLarge, match=r"disconnected: Packet too large$"):
         exchange_until(connection, lambda: False)
+
+
+@pytest.mark.parametrize(("code", "kind"), [("80", HungUp), ("87", Dismissed), ("8e", Dismissed)])
+def test_only_a_definite_reason_rules_out_a_size_limit(connect_scripted, code, kind):
+    connection, broker = connect_scripted()
+    broker.channel.sendall(bytes.fromhex(f"e0 01 {code}"))
+    with pytest.raises(HungUp) as caught:
+        exchange_until(connection, lambda: False)
+    assert caught.type is kind
 
 
 @pytest.mark.parametrize(("asked_seconds", "told_seconds"), [(3600, 1), (1, 0)])

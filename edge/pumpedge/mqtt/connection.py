@@ -15,7 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from pumpedge.mqtt import paho_client
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
-from pumpedge.mqtt.errors import Denied, HungUp, LinkError, Silence, TooLarge, WrongVersion
+from pumpedge.mqtt.errors import Denied, HungUp, LinkError, Silence, WrongVersion, before_any_answer
 from pumpedge.mqtt.link import WINDOW, Link
 from pumpedge.mqtt.packets import (
     FIRST_FAILURE_CODE,
@@ -36,6 +36,8 @@ CONNACK_POLL_SECONDS = 0.5
 GOODBYE_SECONDS = 1.0  # beyond a round trip, for the last answers to come
 GOODBYE_POLL_SECONDS = 0.1
 CHECKS_PER_KEEPALIVE = 4
+# Under TLS 1.3, up to about so many bytes of a client's certificates are ahead of its CONNECT.
+CERTIFICATE_BYTES = 3000
 
 _UNSUPPORTED_VERSION = 0x84
 # paho 2.1 lets these out of `loop_read` for a packet that it cannot parse. 2.2 returns an error.
@@ -63,6 +65,7 @@ class Connection:
     ) -> None:
         self.is_mqtt5 = is_mqtt5
         self.link = link
+        self._is_tls = access.tls is not None
         self._keepalive_seconds = access.keepalive_seconds
         self._kept_alive_at = time.monotonic()
         self._connack: _Connack | None = None
@@ -82,6 +85,8 @@ class Connection:
             paho_client.open_stream(
                 self._client, self._stream, broker, identity, access.keepalive_seconds
             )
+            if access.tls and access.tls.has_client_certificate:
+                link.estimator.bytes_in_flight = CERTIFICATE_BYTES
             if identity.before_connect:
                 identity.before_connect()
             self._await_acceptance()
@@ -92,6 +97,7 @@ class Connection:
     def _await_acceptance(self) -> None:
         started_at = time.monotonic()
         connack = self._await_connack(started_at)
+        self.link.estimator.bytes_in_flight = 0
         if connack.code == _UNSUPPORTED_VERSION:
             raise WrongVersion(connack.reason)
         if connack.code >= FIRST_FAILURE_CODE:
@@ -107,10 +113,10 @@ class Connection:
                 raise Silence(timer.allowed_seconds)
             try:
                 self.exchange(min(seconds_left, CONNACK_POLL_SECONDS))
-            except LinkError:
+            except LinkError as error:
                 # A refusal ends the connection too, and its CONNACK has the better reason.
                 if self._connack is None:
-                    raise
+                    raise before_any_answer(error, self._is_tls) from None
         return self._connack
 
     def exchange(self, seconds: float, wake: int | None = None, max_reads: int = WINDOW) -> bool:
@@ -263,9 +269,7 @@ class Connection:
         properties: Properties | None,
     ) -> None:
         if flags.is_disconnect_packet_from_server:
-            words = paho_client.describe_reason(reason, properties)
-            kind = TooLarge if reason.value == PACKET_TOO_LARGE else HungUp
-            self._disconnection = kind(f"the broker disconnected: {words}")
+            self._disconnection = paho_client.read_disconnection(reason, properties)
 
     def _on_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         self._read_count += 1

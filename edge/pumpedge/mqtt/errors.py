@@ -1,5 +1,8 @@
 """Why a connection to a broker ended, or never began."""
 
+# A server may finish the TLS handshake, and only then turn a client away without saying why.
+CERTIFICATE_DOUBT = "it may want another client certificate in cert_file"
+
 
 class LinkError(Exception):
     """The broker cannot be reached, or has gone."""
@@ -14,6 +17,10 @@ class HungUp(LinkError):
 
 class TooLarge(HungUp):
     """The other end closed the connection, and the size of a message is the likely cause."""
+
+
+class Dismissed(HungUp):
+    """The broker disconnected, and named a cause that is not the size of a message."""
 
 
 class Silence(LinkError):
@@ -33,3 +40,14 @@ class Denied(LinkError):
     def __init__(self, reason: str, code: int) -> None:
         super().__init__(f"refused: {reason}")
         self.code = code
+
+
+def before_any_answer(error: LinkError, is_tls: bool) -> LinkError:
+    """Return the error that has ended a new connection, with advice if it names no cause."""
+    if type(error) is not HungUp:
+        return error
+    if is_tls:
+        advice = f"{CERTIFICATE_DOUBT}, or `websocket` may not suit this port"
+    else:
+        advice = "do `tls` and `websocket` suit this port?"
+    return HungUp(f"{error} before any answer; {advice}")

@@ -17,13 +17,14 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
-from pumpedge.mqtt.errors import LinkError
-from pumpedge.mqtt.packets import BrokerLimits
+from pumpedge.mqtt.errors import Dismissed, HungUp, LinkError, TooLarge
+from pumpedge.mqtt.packets import PACKET_TOO_LARGE, BrokerLimits
 from pumpedge.mqtt.stream import Stream
 from pumpedge.text.addresses import Address
 
 DEFAULT_RECEIVE_MAXIMUM = 65535  # MQTT 5, section 3.2.2.3.3
 MAX_QUOTED_LENGTH = 200  # characters of a broker's own words
+LAST_VAGUE_REASON = 0x83  # Up to "Implementation specific error", a reason may stand for any cause.
 
 
 def make_client(access: BrokerAccess, identity: ClientIdentity, is_mqtt5: bool) -> Client:
@@ -96,6 +97,16 @@ def read_limits(connack: Properties | None) -> BrokerLimits:
         session_seconds=getattr(connack, "SessionExpiryInterval", None),
         gives_reasons=True,
     )
+
+
+def read_disconnection(reason: ReasonCode, properties: Properties | None) -> HungUp:
+    """Return the error for a broker's DISCONNECT."""
+    words = f"the broker disconnected: {describe_reason(reason, properties)}"
+    if reason.value == PACKET_TOO_LARGE:
+        return TooLarge(words)
+    if reason.value > LAST_VAGUE_REASON:
+        return Dismissed(words)
+    return HungUp(words)
 
 
 def describe_reason(reason: ReasonCode, properties: Properties | None) -> str:

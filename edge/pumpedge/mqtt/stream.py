@@ -14,7 +14,7 @@ import ssl
 from typing import TYPE_CHECKING
 
 from pumpedge.mqtt.access import BrokerAccess
-from pumpedge.mqtt.errors import HungUp, LinkError
+from pumpedge.mqtt.errors import HungUp, LinkError, before_any_answer
 from pumpedge.mqtt.mending import PacketMender
 from pumpedge.text.addresses import Address
 
@@ -86,12 +86,14 @@ class Stream:
     def _start_websocket(self, path: str) -> None:
         from pumpedge.mqtt.websocket import WebSocket
 
-        websocket = WebSocket(self._broker, path, bool(self._access.tls), self._unsent)
+        is_tls = bool(self._access.tls)
+        websocket = WebSocket(self._broker, path, is_tls, self._unsent)
         self.flush()
         while not websocket.is_open:
             data = self._read()
             if self.ending:
-                raise LinkError(f"no WebSocket was opened: {self.ending}")
+                cause = before_any_answer(self.ending, is_tls)
+                raise LinkError(f"no WebSocket was opened: {cause}")
             websocket.take_upgrade(data)
         self._websocket = websocket
         self._take(b"")  # Frames may have come along with the answer.

@@ -9,13 +9,14 @@ import hashlib
 import os
 from typing import NamedTuple
 
-from pumpedge.mqtt.errors import HungUp, LinkError, TooLarge
+from pumpedge.mqtt.errors import CERTIFICATE_DOUBT, HungUp, LinkError, TooLarge
 from pumpedge.text.addresses import Address
 
 _END_OF_HEADERS = b"\r\n\r\n"
 _MAX_HEADER_BYTES = 65536
 _MAX_QUOTED_BYTES = 80
 _SWITCHING_PROTOCOLS = b"101"
+_SERVER_ERROR = b"5"  # the first digit of an HTTP status
 _ACCEPT_SUFFIX = b"258EAFA5-E914-47DA-95CA-C5AB0DC85B11"
 _KEY_BYTES = 16
 
@@ -53,6 +54,7 @@ class WebSocket:
     def __init__(self, broker: Address, path: str, is_tls: bool, unsent: bytearray) -> None:
         self.is_open = False
         self.ending: HungUp | None = None
+        self._is_tls = is_tls
         self._unsent = unsent
         self._received = bytearray()
         self._key = base64.b64encode(os.urandom(_KEY_BYTES))
@@ -63,7 +65,9 @@ class WebSocket:
         self._received += data
         headers, end, frames = self._received.partition(_END_OF_HEADERS)
         if end or len(headers) > _MAX_HEADER_BYTES:
-            _check_upgrade(bytes(headers), self._key)
+            status_line, *lines = bytes(headers).split(b"\r\n")
+            _check_status(status_line, self._is_tls)
+            _check_key(lines, self._key)
             self._received = frames
             self.is_open = True
 
@@ -124,13 +128,24 @@ def _upgrade_request(broker: Address, path: str, is_tls: bool, key: str) -> byte
     return "\r\n".join(lines).encode() + _END_OF_HEADERS
 
 
-def _check_upgrade(headers: bytes, key: bytes) -> None:
-    """Raise LinkError unless the server's answer accepts the request that had this key."""
-    status_line, *lines = headers.split(b"\r\n")
-    if status_line.split()[1:2] != [_SWITCHING_PROTOCOLS]:
-        quoted = status_line[:_MAX_QUOTED_BYTES].decode("ascii", "replace")
-        raise LinkError(f"it refuses a WebSocket with {quoted!r}: see the path in `websocket`")
+def _check_status(status_line: bytes, is_tls: bool) -> None:
+    """Raise LinkError unless the first line of the server's answer accepts the request."""
+    _version, _, status = status_line.partition(b" ")
+    if status.startswith(_SWITCHING_PROTOCOLS):
+        return
 
+    if status.startswith(_SERVER_ERROR):
+        advice = "the broker behind it may be down"
+    elif is_tls:
+        advice = f"see the path in `websocket`, or {CERTIFICATE_DOUBT}"
+    else:
+        advice = "see the path in `websocket`"
+    quoted = status_line[:_MAX_QUOTED_BYTES].decode("ascii", "replace")
+    raise LinkError(f"it refuses a WebSocket with {quoted!r}: {advice}")
+
+
+def _check_key(lines: list[bytes], key: bytes) -> None:
+    """Raise LinkError unless these header lines answer the request that had this key."""
     digest = hashlib.sha1(key + _ACCEPT_SUFFIX, usedforsecurity=False).digest()
     for line in lines:
         name, _, value = line.partition(b":")

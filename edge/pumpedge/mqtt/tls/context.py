@@ -25,6 +25,7 @@ class TlsFiles:
     """An [mqtt] table's TLS, for any thread. Making one raises BadSetting for an unusable file."""
 
     def __init__(self, mqtt: Mqtt, folder: Path) -> None:
+        self.has_client_certificate = bool(mqtt["cert_file"])
         self._mqtt = mqtt
         self._folder = folder
         self._lock = threading.Lock()
