@@ -37,7 +37,7 @@ class World:
 
     While `dead`, the path swallows everything, and no uplink can connect. The broker gives what
     `answer` returns for a packet, and nothing if that is None. It drops a message for which
-    `drops` is true, and hangs up on one for which `hangs_up_on` is.
+    `drops` is true, and hangs up on one for which `hangs_up_on` is. `farewell` is then the error.
     """
 
     def __init__(self, settings, journal, round_trip=0.0, rate=1e9):
@@ -50,9 +50,11 @@ class World:
         self.answer = Ack
         self.drops = lambda _message: False
         self.hangs_up_on = lambda _message: False
+        self.farewell = HungUp()
 
         self.now = 0.0
         self.arrivals = []
+        self.failures = []
         self.failure_times = []
         self.sessions = {}  # of the uplinks that are connected, by name
 
@@ -119,14 +121,20 @@ class World:
                 self.sessions[uplink].work(self.now, NOW + self.now)
             for packet in link.take_outgoing(self.now):
                 if isinstance(packet, Publish) and self.hangs_up_on(packet):
-                    self.sessions[uplink].hung_up(self.now)
-                    raise HungUp
+                    raise self.farewell
                 self._carry(link, packet)
             link.check(self.now)
-        except LinkError:
-            self.failure_times.append(self.now)
-            del self.sessions[uplink]
-            link.estimator.bytes_in_flight = 0  # as closing a connection does
+        except LinkError as error:
+            self._lose(uplink, error)
+
+    def _lose(self, uplink, error):
+        try:
+            self.sessions.pop(uplink).connection_lost(error, self.now)
+        except LinkError as better_error:
+            error = better_error
+        self.failures.append(error)
+        self.failure_times.append(self.now)
+        self._estimators[uplink].bytes_in_flight = 0  # as closing a connection does
 
     def _carry(self, link, packet):
         if self.dead:

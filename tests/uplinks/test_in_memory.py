@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import pytest
 
+from pumpedge.mqtt.errors import Dismissed
 from pumpedge.mqtt.estimator import LinkEstimator
 from pumpedge.mqtt.link import WINDOW
 from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Ack, BrokerLimits, Publish, Unsubscribe
 from pumpedge.station.consistency import settings_from
 from pumpedge.uplinks.modbus.register_map import encode_registers
+from pumpedge.uplinks.sparkplug.clearance import PROBE_TOPIC
 from pumpedge.uplinks.sparkplug.payload import (
     REBIRTH,
     DataType,
@@ -367,13 +369,51 @@ def test_data_that_outgrows_the_birth_goes_as_a_new_birth(make_world):
     assert world.on("NDATA/S5A") == []
 
 
-def test_a_broker_that_hangs_up_on_the_probe_gets_its_birth_without(make_world):
+def is_probe(packet):
+    return isinstance(packet, Publish) and packet.topic == PROBE_TOPIC
+
+
+def deny_probes(world, manner):
+    """Give the broker an ACL that denies the probe's topic, in one of the ways that brokers do."""
+    denied_on = set()  # the sessions
+
+    def answer(packet):
+        if not is_probe(packet):
+            return Ack(packet)
+        denied_on.add(world.sessions["sparkplug"])
+        return None if manner == "ignores" else Ack(packet, NOT_AUTHORIZED)
+
+    def follows_a_denial(message):
+        return message.topic.startswith("spBv1.0/") and world.sessions["sparkplug"] in denied_on
+
+    world.answer = answer
+    if manner == "hangs up":
+        world.hangs_up_on = is_probe
+    elif manner == "refuses, and then hangs up":
+        world.hangs_up_on = follows_a_denial
+
+
+@pytest.mark.parametrize(
+    ("manner", "lost_connections"),
+    [("refuses", 0), ("ignores", 2), ("hangs up", 2), ("refuses, and then hangs up", 2)],
+)
+def test_a_broker_that_denies_the_probe_gets_every_record(make_world, manner, lost_connections):
     world = make_world(settings(**SPARKPLUG))
-    world.hangs_up_on = lambda message: message.topic.startswith("$")
+    deny_probes(world, manner)
     world.record(50)
-    world.run(10)
+    world.run(40)
     assert sparkplug_seqs(world) == set(range(1, 51))
-    assert len(world.failure_times) == 2
+    assert len(world.failure_times) == lost_connections
+
+
+@pytest.mark.parametrize("topic", ["NBIRTH/S5A", "/record"])
+def test_no_size_limit_is_inferred_when_the_broker_gives_another_reason(make_world, topic):
+    world = make_world(settings(**SPARKPLUG))
+    world.farewell = Dismissed("the broker disconnected: Not authorized")
+    world.hangs_up_on = lambda message: message.topic.endswith(topic)
+    world.record()
+    world.run(5)
+    assert {str(error) for error in world.failures} == {str(world.farewell)}
 
 
 def test_rebirths_in_the_middle_of_the_history_lose_no_record(make_world):

@@ -249,7 +249,7 @@ def test_a_birth_over_the_brokers_limit_is_not_sent_and_the_cure_is_named(start,
     broker.configure("max_packet_size 1500")
     broker.start()
     rig = start()
-    wait_for(lambda: "takes no message over 1500: raise its limit" in rig.gateway.output())
+    wait_for(lambda: "takes no message over 1500 bytes: raise its limit" in rig.gateway.output())
     assert rig.telemetry.connections == 2
     assert "offline" not in rig.gateway.output()
 

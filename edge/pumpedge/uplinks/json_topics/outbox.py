@@ -4,9 +4,9 @@ A message that is too large is never sent, since the broker would hang up. A rec
 back for its size stays owed in the journal.
 """
 
+from pumpedge.mqtt.errors import HungUp
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import Publish
-from pumpedge.mqtt.size_limit import limit_advice
 from pumpedge.uplinks.json_topics.sender import JsonSender
 
 
@@ -71,14 +71,11 @@ class Outbox:
         self._report_limit(now)
 
     def _report_limit(self, now: float) -> None:
-        max_bytes = self.max_bytes(now)
-        advice = limit_advice(is_stated=max_bytes == self._link.limits.max_packet_bytes)
-        self._sender.report_refusal(
-            f"the broker takes no message over {max_bytes:.0f} bytes{advice}"
-        )
+        stated_bytes = self._link.limits.max_packet_bytes
+        self._sender.report_refusal(self._sender.size_limit.describe(stated_bytes, now))
 
-    def suspect_oldest(self, now: float) -> None:
+    def suspect_oldest(self, error: HungUp, now: float) -> None:
         """Count a hang-up against the size of the oldest message in flight, if there is one."""
         if self._subjects_in_flight:
             subject = self._subjects_in_flight[0]
-            self._sender.size_limit.hung_up_on(subject, self._sizes_in_flight[subject], now)
+            self._sender.size_limit.hung_up_on(subject, self._sizes_in_flight[subject], error, now)

@@ -39,6 +39,7 @@ The second says whether a hang-up may be blamed on the size of a message:
 import logging
 
 from pumpedge.messages.encoding import to_json
+from pumpedge.mqtt.errors import HungUp, LinkError
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Ack, Publish, Subscribe
 from pumpedge.uplinks.json_topics.backlog import BacklogReader
@@ -159,11 +160,11 @@ class JsonSession:
             return min(idle_seconds, RESEND_POLL_SECONDS)
         return idle_seconds
 
-    def hung_up(self, now: float) -> None:
-        """Note that the broker has hung up, perhaps over a message's size. Raises TooLarge."""
+    def connection_lost(self, error: LinkError, now: float) -> None:
+        """Note why the connection has ended. Raises TooLarge if a size is the likely cause."""
         self._take_acks(now)
-        if self._subscription == ESTABLISHED:
-            self._outbox.suspect_oldest(now)
+        if self._subscription == ESTABLISHED and isinstance(error, HungUp):
+            self._outbox.suspect_oldest(error, now)
 
     # Sending.
 

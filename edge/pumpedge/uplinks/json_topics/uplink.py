@@ -9,7 +9,7 @@ from pumpedge.messages.status import Status
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.client import ReconnectingClient
 from pumpedge.mqtt.connection import Connection
-from pumpedge.mqtt.errors import HungUp
+from pumpedge.mqtt.errors import LinkError
 from pumpedge.mqtt.packets import BrokerLimits, Publish
 from pumpedge.station.settings import Settings
 from pumpedge.uplinks.json_topics.sender import JsonSender
@@ -56,8 +56,8 @@ class JsonUplink(ReconnectingClient):
                 idle_seconds = session.work(time.monotonic())
                 self.wait(connection, idle_seconds)
             self._drain(session, connection)
-        except HungUp:
-            session.hung_up(time.monotonic())
+        except LinkError as error:
+            session.connection_lost(error, time.monotonic())
             raise
         connection.say_goodbye(self._offline_status())
 

@@ -1,30 +1,32 @@
 """Finding out how large a Sparkplug message may be. No I/O.
 
-Sparkplug sends at QoS 0, so a broker may drop a message without a word, as Mosquitto does over its
-`message_size_limit`. Three things can show a limit:
+Sparkplug must send at QoS 0, so a broker may drop a message without a word, as Mosquitto does over
+its `message_size_limit`. Three things can show a limit:
 
 - the broker states it when it accepts the connection;
-- it refuses a *probe*, which is a message of the same size at QoS 1;
-- it hangs up on the same message, again and again.
+- it refuses a *probe*, which is a blank message of the same size at QoS 1;
+- it hangs up on the same birth, again and again.
 
 The rule: a birth goes only when none of these speaks against it. No later message is larger than
-that birth, or than a probe that has passed since.
+that birth, or than a probe that has passed since. A long history is worth such a probe, since a
+broker queues only so many messages for a slow host, whatever their size.
 
 A probe passes with any answer but "Packet too large". Mosquitto looks at the size before the ACL,
-so the probe's topic needs no permission. It starts with `$`, so no wildcard subscriber gets it.
+so there the probe's topic needs no permission. Other brokers end the connection over a topic that
+they deny, some only after they have answered. Such a broker is sent its births with no probe.
 """
 
 import math
 from typing import NamedTuple
 
-from pumpedge.mqtt.errors import LinkError, TooLarge
+from pumpedge.mqtt.errors import HungUp, LinkError
 from pumpedge.mqtt.link import Link
 from pumpedge.mqtt.packets import PACKET_TOO_LARGE, Ack, Publish
-from pumpedge.mqtt.size_limit import SizeLimit, limit_advice
+from pumpedge.mqtt.size_limit import SizeLimit
 
-PROBE_TOPIC = "$pumpedge/probe"
-# Some brokers hang up on a topic that their ACL denies. Probing ends after so many in a row.
-MAX_PROBE_HANG_UPS = 2
+PROBE_TOPIC = "pumpedge-probe"
+BLANK_PAYLOAD = b"{}"  # With spaces after it, it is still JSON for a subscriber to every topic.
+MAX_PROBE_LOSSES = 2  # Probing ends after it has cost so many connections in a row.
 WORTHWHILE_WIDENING = 2  # History is probed for only if that makes its messages so much larger.
 
 
@@ -36,9 +38,14 @@ class SizeEvidence:
 
     def __init__(self) -> None:
         self.limit = SizeLimit()
-        self.probe_hang_ups = 0
+        self.probe_losses = 0
         self.blockage: str | None = None
         self.blocking_bytes = math.inf  # the limit that `blockage` names
+
+    def forget(self) -> None:
+        """Start again, since the broker has been away and may come back with other settings."""
+        self.limit.forget()
+        self.probe_losses = 0
 
 
 class _Probe(NamedTuple):
@@ -54,8 +61,11 @@ class SizeClearance:
         self._evidence = evidence
         self._link = link
         self._header_bytes = 0  # of a birth, whose topic is the longest
+
         self._probe: _Probe | None = None  # while it awaits its answer
         self._next_birth_bytes = 0  # the payload that a probe has cleared for the next birth
+        self._is_probe_suspect = False  # A birth's probe is to blame if the connection ends now.
+
         self._unconfirmed_birth: Publish | None = None
         self._birth_end_byte = 0
 
@@ -72,21 +82,16 @@ class SizeClearance:
         # A birth's size wavers, and each new wording would be logged.
         if self._evidence.blockage is None or max_bytes != self._evidence.blocking_bytes:
             self._evidence.blocking_bytes = max_bytes
-            advice = limit_advice(is_stated=max_bytes == stated_bytes)
-            self._evidence.blockage = (
-                f"NBIRTH has {birth.size} bytes, and the broker takes no message over "
-                f"{max_bytes:.0f}{advice}"
-            )
+            limit = self._evidence.limit.describe(stated_bytes, now)
+            self._evidence.blockage = f"NBIRTH has {birth.size} bytes, and {limit}"
         return False
 
     def clears_birth(self, birth: Publish) -> bool:
         """Return whether a birth that fits may go now. If it may not, a probe is on its way."""
-        if (
-            self._probe is None
-            and self._can_probe()
-            and len(birth.payload) > self._next_birth_bytes
-        ):
+        is_cleared = len(birth.payload) <= self._next_birth_bytes
+        if self._can_probe() and not is_cleared:
             self._send_probe(_Probe(len(birth.payload), is_for_birth=True))
+            self._is_probe_suspect = True
         return self._probe is None
 
     def birth_sent(self, birth: Publish) -> None:
@@ -101,6 +106,8 @@ class SizeClearance:
             self._unconfirmed_birth = None
             self._evidence.limit.accepted()
             self._evidence.blockage = None
+            if self._is_probe_suspect:
+                self._acquit_probe()
 
     # History.
 
@@ -111,26 +118,26 @@ class SizeClearance:
         is_worthwhile = payload_bytes >= WORTHWHILE_WIDENING * self.payload_bytes
         has_learnt_limit = self._evidence.limit.max_bytes(now) < math.inf
 
-        if self._probe is None and self._can_probe() and is_worthwhile and not has_learnt_limit:
+        if self._can_probe() and is_worthwhile and not has_learnt_limit:
             self._send_probe(_Probe(payload_bytes, is_for_birth=False))
         return self._probe is None
 
-    # Probes and hang-ups.
+    # Probes.
 
     def _can_probe(self) -> bool:
         limits = self._link.limits
         can_refuse = limits.gives_reasons and limits.max_qos > 0
-        return can_refuse and self._evidence.probe_hang_ups < MAX_PROBE_HANG_UPS
+        is_tolerated = self._evidence.probe_losses < MAX_PROBE_LOSSES
+        return can_refuse and is_tolerated and self._probe is None
 
     def _send_probe(self, probe: _Probe) -> None:
-        self._link.send(Publish(PROBE_TOPIC, bytes(probe.payload_bytes), qos=1))
+        self._link.send(Publish(PROBE_TOPIC, BLANK_PAYLOAD.ljust(probe.payload_bytes), qos=1))
         self._probe = probe
 
     def probe_answered(self, ack: Ack, now: float) -> None:
         probe = self._probe
         assert probe is not None
         self._probe = None
-        self._evidence.probe_hang_ups = 0
 
         if ack.code == PACKET_TOO_LARGE:
             self._evidence.limit.too_large(self._header_bytes + probe.payload_bytes, now)
@@ -139,18 +146,30 @@ class SizeClearance:
         else:
             self.payload_bytes = probe.payload_bytes
 
-    def hung_up(self, now: float) -> None:
-        """Count a hang-up against the birth or the probe that was on its way.
+        is_denied = ack.failed and ack.code != PACKET_TOO_LARGE
+        if not is_denied:  # After a denial, the broker may yet hang up.
+            self._acquit_probe()
+
+    def _acquit_probe(self) -> None:
+        self._is_probe_suspect = False
+        self._evidence.probe_losses = 0
+
+    # The end of the connection.
+
+    def connection_lost(self, error: LinkError, now: float) -> None:
+        """Count the loss against the probe or the birth that was on its way.
 
         Raises a LinkError that names that message, if it is the likely cause.
         """
-        if self._unconfirmed_birth:
-            self._evidence.limit.hung_up_on("NBIRTH", self._unconfirmed_birth.size, now)
-        elif self._probe and self._probe.is_for_birth:
-            self._evidence.probe_hang_ups += 1
-            raise LinkError(f"it hung up on a message to {PROBE_TOPIC}, which tests its size limit")
+        if self._is_probe_suspect:
+            self._evidence.probe_losses += 1
+            if self._evidence.probe_losses >= MAX_PROBE_LOSSES:
+                raise LinkError(
+                    f"{error}; the probe of its size limit may be too large, or its ACL may deny "
+                    f"{PROBE_TOPIC}, so births now go with no probe"
+                )
+        elif self._unconfirmed_birth and isinstance(error, HungUp):
+            self._evidence.limit.hung_up_on("NBIRTH", self._unconfirmed_birth.size, error, now)
         elif self._probe:
             # If that was chance, it only keeps the messages of history small for a while.
-            size = self._header_bytes + self._probe.payload_bytes
-            self._evidence.limit.too_large(size, now)
-            raise TooLarge(f"it hung up on a message of {size} bytes, perhaps over its size limit")
+            self._evidence.limit.too_large(self._header_bytes + self._probe.payload_bytes, now)

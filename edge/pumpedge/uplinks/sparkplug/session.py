@@ -129,11 +129,11 @@ class SparkplugSession:
             return IDLE_SECONDS
         return self._send(latest, now, wall_time)
 
-    def hung_up(self, now: float) -> None:
-        """Note that the broker has hung up. Raises a LinkError if a size may be the cause."""
+    def connection_lost(self, error: LinkError, now: float) -> None:
+        """Note why the connection has ended. Raises a LinkError if a size may be the cause."""
         if self.state is not NodeState.HOST_LEFT:
             self._take_acks(now)
-            self._clearance.hung_up(now)
+            self._clearance.connection_lost(error, now)
 
     # Receiving.
 

@@ -8,7 +8,7 @@ from pumpedge.journal.journal import Journal
 from pumpedge.mqtt.access import BrokerAccess, ClientIdentity
 from pumpedge.mqtt.client import ReconnectingClient
 from pumpedge.mqtt.connection import Connection
-from pumpedge.mqtt.errors import HungUp, LinkError
+from pumpedge.mqtt.errors import HungUp, LinkError, Silence
 from pumpedge.mqtt.packets import BrokerLimits
 from pumpedge.mqtt.state import ConnectionState, StateCode
 from pumpedge.station.settings import Settings, Sparkplug
@@ -40,13 +40,13 @@ class SparkplugUplink(ReconnectingClient):
         session = SparkplugSession(self._node, connection.link)
         try:
             self._run_session(session, connection)
-        except HungUp:
-            session.hung_up(time.monotonic())
+        except (HungUp, Silence) as error:
+            session.connection_lost(error, time.monotonic())
             raise
         self._die(connection)
 
     def unreachable(self) -> None:
-        self._node.size_evidence.limit.forget()
+        self._node.size_evidence.forget()
 
     def _run_session(self, session: SparkplugSession, connection: Connection) -> None:
         connected = self.connection_state
