@@ -7,12 +7,15 @@ import os
 import random
 import shutil
 import sqlite3
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 from journal.test_journal import damage, fill, identity, killed, owed, reboot
 from pumpedge.errors import UserError
-from pumpedge.journal import store_keeper
+from pumpedge.journal import stand_in, store_keeper
 from pumpedge.journal.journal import Journal
 from pumpedge.journal.last_issued import read_last_issued
 from pumpedge.journal.lock import is_locked
@@ -20,7 +23,7 @@ from pumpedge.journal.stand_in import own_stand_in
 from pumpedge.journal.store import Store, Unavailable
 from pumpedge_sim.loopback import wait_for
 from pumpedge_sim.read_only_card import ReadOnlyCard
-from support import csv_rows
+from support import ROOT, Stepper, csv_rows, settings
 
 READ_ONLY = "the disk is read-only"
 
@@ -101,6 +104,38 @@ def test_a_card_that_fails_while_running_is_named_as_the_cause(path, start, card
     card.has_failed = True
     fill(journal, 1)
     assert journal.trouble == READ_ONLY
+
+
+FIRST_USES = {
+    "a record": lambda journal: fill(journal, 1),
+    "a read": owed,
+    "the stop": Journal.close,
+}
+
+
+def run_until_the_card_fails(name, first_use):
+    path = Path(name)
+    card = Card()
+    with ReadOnlyCard(path.parent, lambda: card.has_failed).installed():
+        journal = Journal(path, "S5A", 128)
+        fill(journal, 3)
+        os.truncate(f"{path}-shm", 0)  # To touch it now raises SIGBUS, as on some failed disks.
+        card.has_failed = True
+        FIRST_USES[first_use](journal)
+        journal.close()
+
+
+@pytest.mark.parametrize("first_use", FIRST_USES)
+def test_the_index_that_is_mapped_from_a_failed_card_is_never_touched(path, memory, first_use):
+    program = "import sys, journal.test_failed_disk as t; t.run_until_the_card_fails(*sys.argv[1:])"
+    environment = os.environ | {"RUNTIME_DIRECTORY": str(memory)}
+    command = [sys.executable, "-c", program, path, first_use]
+    assert subprocess.call(command, cwd=ROOT / "tests", env=environment) == 0
+
+
+def test_a_clean_stop_leaves_no_log(path):
+    run_and_stop(path, 1)
+    assert not os.path.exists(f"{path}-wal")
 
 
 def crash(journal):
@@ -319,6 +354,31 @@ def test_a_lack_of_permission_still_stops_the_start(path, make_card):
         Journal(path, "S5A", 128)
 
 
+@pytest.mark.parametrize("error_number", [errno.EACCES, errno.EPERM])
+def test_the_users_own_journal_being_read_only_does_not_stop_the_start(
+    path, start, make_card, error_number
+):
+    made = run_and_stop(path, 2)
+    make_card(path.parent, error_number).has_failed = True
+    journal = start(path)
+    made += fill(journal, 1)
+    assert "read-only" in journal.trouble
+    assert owed(journal) == made
+
+
+def test_an_immutable_folder_does_not_stop_a_first_start(path, start, make_card):
+    make_card(path.parent, errno.EPERM).has_failed = True
+    assert "read-only" in start(path).trouble
+
+
+def test_another_users_journal_still_stops_the_start(path, make_card, monkeypatch):
+    run_and_stop(path, 1)
+    make_card(path.parent, errno.EACCES).has_failed = True
+    monkeypatch.setattr(os, "geteuid", lambda: path.stat().st_uid + 1)
+    with pytest.raises(UserError, match="Permission denied; use sudo"):
+        Journal(path, "S5A", 128)
+
+
 def test_a_path_through_a_file_still_stops_the_start(path):
     path.touch()
     with pytest.raises(UserError, match=r"choose another with record\.journal"):
@@ -334,7 +394,7 @@ def test_a_folder_in_the_journals_place_stops_the_start(path):
 def test_a_journal_that_may_be_read_but_not_written_is_named(path, start, monkeypatch):
     run_and_stop(path, 1)
     monkeypatch.setattr(os, "access", lambda file, mode: (file, mode) != (path, os.W_OK))
-    assert start(path).trouble == f"there is no permission to write {path}"
+    assert start(path).trouble == f"{path} is read-only for this user"
 
 
 def test_a_new_journal_where_the_service_may_not_write_still_stops_the_start(
@@ -357,3 +417,94 @@ def test_another_stations_journal_is_refused_on_a_read_only_card(path, card):
     card.has_failed = True
     with pytest.raises(UserError, match="journal of S5A, not S6"):
         Journal(path, "S6", 128)
+
+
+@pytest.fixture
+def left_in_memory(path, card):
+    """The records that a run on a read-only card has left waiting. The card now works again."""
+    card.has_failed = True
+    made = run_and_stop(path, 3)
+    card.has_failed = False
+    return made
+
+
+def put_in_place_a_journal_of_s6(path, count):
+    other = path.with_name("S6.journal")
+    with contextlib.closing(Journal(other, "S6", 128)) as journal:
+        for _ in range(count):
+            journal.append(Stepper(settings())(0) | {"station": "S6"}, "2026-01-01T00:00:00.000Z")
+    other.replace(path)
+
+
+def test_records_in_memory_are_not_added_to_another_stations_journal(path, card):
+    run_and_stop(path, 5)
+    card.has_failed = True
+    run_and_stop(path, 3)
+    card.has_failed = False
+    put_in_place_a_journal_of_s6(path, 2)
+    with pytest.raises(UserError, match="journal of S6, not S5A"):
+        Journal(path, "S5A", 128)
+
+
+def test_a_journal_that_is_put_in_the_place_of_the_failed_one_keeps_its_own_backlog(
+    path, start, card
+):
+    spare = path.with_name("spare.journal")
+    backlog = run_and_stop(spare, 2)
+    run_and_stop(path, 5)
+    card.has_failed = True
+    journal = start(path)
+    journal.delivered(1, 5)
+    in_memory = fill(journal, 3)
+    journal.close()
+
+    card.has_failed = False
+    spare.replace(path)
+    assert owed(start(path)) == backlog + in_memory
+
+
+def test_the_mark_of_another_stations_journal_gives_no_totals(path, cleanup):
+    run_and_stop(path, 5)
+    put_in_place_a_journal_of_s6(path, 2)
+    journal = Journal(path, "S6", 128)
+    cleanup(journal.close)
+    assert journal.previous["station"] == "S6"
+
+
+@pytest.mark.parametrize("has_journal", [False, True])
+def test_another_stations_records_in_memory_are_named_and_kept(path, left_in_memory, has_journal):
+    if has_journal:
+        put_in_place_a_journal_of_s6(path, 5)
+    with pytest.raises(UserError, match=f"{own_stand_in(path)}: this is the journal of S5A"):
+        Journal(path, "S6", 128)
+    assert read_last_issued(path).payload == left_in_memory[-1]
+
+
+@pytest.fixture
+def as_the_service(tmp_path, monkeypatch):
+    """From now on the agent has the service's folder in memory."""
+    monkeypatch.setattr(stand_in, "SERVICE_FOLDER", tmp_path)
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
+
+
+@pytest.mark.usefixtures("left_in_memory", "as_the_service")
+def test_the_service_warns_of_records_that_a_run_by_hand_has_left(path, start, memory, caplog):
+    start(path)
+    assert f"export {memory}" in caplog.text
+
+
+@pytest.mark.usefixtures("left_in_memory", "as_the_service")
+def test_the_last_record_is_the_services_and_not_that_of_an_earlier_run_by_hand(
+    path, start, card, monkeypatch
+):
+    card.has_failed = True
+    made = fill(start(path), 1)
+    monkeypatch.delenv("RUNTIME_DIRECTORY")
+    assert read_last_issued(path).payload == made[-1]
+
+
+@pytest.mark.usefixtures("left_in_memory")
+def test_a_copy_that_cannot_be_read_is_not_given_up_in_silence(path, start, caplog):
+    damage(own_stand_in(path))
+    start(path)
+    assert "records that waited in memory are lost" in caplog.text

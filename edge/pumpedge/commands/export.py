@@ -15,7 +15,7 @@ from pathlib import Path
 from pumpedge.errors import UserError
 from pumpedge.history.export import export_days, export_records
 from pumpedge.history.opening import open_records
-from pumpedge.journal.waiting import find_waiting
+from pumpedge.journal.waiting import find_copies
 from pumpedge.text.arguments import iso_date, time_zone
 
 log = logging.getLogger(__name__)
@@ -35,8 +35,8 @@ def main(args: argparse.Namespace) -> None:
     if args.first and args.last and args.first > args.last:
         raise UserError("--from is after --to")
 
-    if waiting := find_waiting(Path(args.source)):
-        log.warning("the latest records wait in memory; for those, export %s", waiting.stand_in)
+    for copy in find_copies(Path(args.source)):
+        log.warning("other records wait in memory; for those, export %s", copy.stand_in)
 
     records = open_records(args.source, args.station, as_recorded=args.as_recorded)
     export = export_days if args.daily else export_records

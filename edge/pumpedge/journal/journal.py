@@ -83,7 +83,7 @@ class Journal:
 
     def _resume(self, station: str) -> None:
         """Carry on from where the last run ended."""
-        recovered = recover(self._path, self._waiting, self._file_lock.failure)
+        recovered = recover(self._path, station, self._waiting, self._file_lock.failure)
         self._keeper.store = recovered.file.store
         self._keeper.report(recovered.file.trouble)
         self._streams = recovered.contents.streams
@@ -93,11 +93,6 @@ class Journal:
 
         payload = recovered.last_payload
         self.previous = parse_record(payload) if payload else None
-        if self.previous and self.previous["station"] != station:
-            raise UserError(
-                f"{self._path}: this is the journal of {self.previous['station']}, not {station}; "
-                "give record.journal a new path, and `export` any backlog from this one"
-            )
 
         # Until the file has been read, this run's ids may be those of other records in it.
         self._last_issued.is_paused = not recovered.file.was_read
@@ -189,7 +184,8 @@ class Journal:
             self._waiting.clear()
             self._keeper.report(None)
         else:
-            self._waiting.save(self.notes | self._delivery.notes(self.last_id, drop_below=None))
+            notes = self.notes | self._delivery.notes(self.last_id, drop_below=None)
+            self._waiting.save(notes, self._streams)
 
     def _write(self, rows: Iterable[JournalRow]) -> bool:
         """Commit rows, within the cap. Returns whether that could be done."""

@@ -22,7 +22,7 @@ from typing import NamedTuple
 from pumpedge.journal import boot
 from pumpedge.journal.lock import JournalLock, mark_path
 from pumpedge.journal.side_files import beside, link_to_memory
-from pumpedge.journal.waiting import find_waiting
+from pumpedge.journal.waiting import find_copies
 from pumpedge.messages.encoding import parse_record
 
 _LIVE_SUFFIX = "-live"
@@ -42,11 +42,10 @@ class LastIssued(NamedTuple):
 def read_last_issued(journal: Path) -> LastIssued | None:
     """The last record known to have been issued, even if the mark could not be written then."""
     marked = read_mark(journal)
-    waiting = find_waiting(journal)
-    if waiting is None:
+    copies = find_copies(journal)
+    row = copies[-1].contents.last_row if copies else None
+    if row is None:
         return marked
-
-    row = waiting.last_row
     if marked and marked.is_certain and marked.row_id >= row.row_id:
         return marked
     return LastIssued(row.row_id, row.payload, is_certain=False)

@@ -8,14 +8,21 @@ from typing import TypedDict
 from pumpedge.messages.settings_message import SettingsMessage
 
 
+class WaitingNote(TypedDict):
+    """What a stand-in says of the records that wait in it."""
+
+    first_id: int  # of the first record that could not be written
+    known_streams: list[str]  # the names of all that the agent held, in the file or in memory
+    copied_at: float  # seconds, by the machine's monotonic clock
+
+
 class Notes(TypedDict, total=False):
     # Delivery to the broker
     owed: list[list[int]]  # the undelivered ids, as ranges of [first, last]
     through: int  # the last id that `owed` speaks of
     dropped: int  # how many records were lost before they were delivered
 
-    # Only in the journal's stand-in
-    first_waiting: int  # the id of the first record that could not be written
+    waiting: WaitingNote  # only in the journal's stand-in
 
     # The station
     description: SettingsMessage  # its `settings` message

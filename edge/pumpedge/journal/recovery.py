@@ -17,7 +17,7 @@ from typing import NamedTuple
 from pumpedge.errors import UserError
 from pumpedge.journal import repair, salvage
 from pumpedge.journal.codec import BLOCK_ROWS, Damaged
-from pumpedge.journal.delivery import Delivery
+from pumpedge.journal.delivery import Delivery, owed_in
 from pumpedge.journal.disk_failure import describe_failure, is_mistake
 from pumpedge.journal.last_issued import LastIssued, read_mark
 from pumpedge.journal.ranges import Ranges
@@ -31,7 +31,7 @@ from pumpedge.journal.store import (
     Unavailable,
 )
 from pumpedge.journal.streams import Stream, joined
-from pumpedge.journal.waiting import WaitingRecords
+from pumpedge.journal.waiting import Copy, WaitingRecords
 from pumpedge.messages.encoding import parse_record
 
 log = logging.getLogger(__name__)
@@ -55,15 +55,30 @@ class Recovered(NamedTuple):
     stream_continues: bool  # whether the last stream may carry on
 
 
-def recover(path: Path, waiting: WaitingRecords, disk_failure: OSError | None) -> Recovered:
+def recover(
+    path: Path, station: str, waiting: WaitingRecords, disk_failure: OSError | None
+) -> Recovered:
     """Open a journal whose lock the caller holds, and load the records that are `waiting`.
 
-    With a `disk_failure`, the file is only read. Raises OSError, Unavailable or Damaged.
+    With a `disk_failure`, the file is only read. Raises UserError, OSError, Unavailable or Damaged.
     """
     issued = read_mark(path) if os.path.exists(path) else None
     file = _open_however_possible(path, disk_failure)
+    copy = waiting.load()
+    try:
+        _refuse_other_station(station, path, file.contents.last_row or issued)
+        if copy:
+            _refuse_other_station(station, copy.stand_in, copy.contents.last_row)
+    except UserError:
+        if file.store:
+            file.store.close()
+        raise
+    if _station_of(issued) not in (None, station):  # The mark is that of an earlier file.
+        issued = None
 
-    contents = _with_waiting(file.contents, waiting)
+    contents = file.contents
+    if copy:
+        contents = _with_waiting(contents, copy, waiting)
     first_id = contents.streams[0].first_id if contents.streams else 0
     last_id = contents.last_row.row_id if contents.last_row else 0
     last_payload = contents.last_row.payload if contents.last_row else None
@@ -85,20 +100,49 @@ def recover(path: Path, waiting: WaitingRecords, disk_failure: OSError | None) -
     return Recovered(file, contents, delivery, last_id, last_payload, stream_continues)
 
 
-def _with_waiting(stored: Contents, waiting: WaitingRecords) -> Contents:
-    """What the file holds, followed by the records that the last run left waiting."""
-    copy = waiting.load()
-    if copy is None:
-        return stored
-    if waiting.can_follow(stored.last_row):
-        return Contents(copy.notes, joined(stored.streams, copy.streams), copy.last_row)
+def _station_of(record: JournalRow | LastIssued | None) -> str | None:
+    if record is None or not record.payload:
+        return None
+    return parse_record(record.payload)["station"]
 
-    owed = Ranges(copy.notes.get("owed", []))
+
+def _refuse_other_station(station: str, path: Path, last: JournalRow | LastIssued | None) -> None:
+    """Raise UserError if the last record that was kept at `path` is another station's."""
+    owner = _station_of(last)
+    if owner not in (None, station):
+        raise UserError(
+            f"{path}: this is the journal of {owner}, not {station}; "
+            "give record.journal a new path, and `export` any backlog from this one"
+        )
+
+
+def _with_waiting(stored: Contents, copy: Copy, waiting: WaitingRecords) -> Contents:
+    """What the file holds, followed by the `copy` of the records that the last run left waiting."""
+    if waiting.can_follow(stored.last_row):
+        notes = copy.contents.notes | {"owed": _owed_of_both(stored, copy).spans}
+        streams = joined(stored.streams, copy.contents.streams)
+        return Contents(notes, streams, copy.contents.last_row)
+
+    owed = Ranges(copy.contents.notes["owed"])
     undelivered = owed.remove(waiting.rows[0].row_id, waiting.rows[-1].row_id)
     log.error("journal: the records in memory do not follow it; %d were undelivered", undelivered)
     waiting.clear()
     dropped = stored.notes.get("dropped", 0) + undelivered
     return stored._replace(notes=stored.notes | {"dropped": dropped})
+
+
+def _owed_of_both(stored: Contents, copy: Copy) -> Ranges:
+    """The undelivered ids. The copy's account is the later, but not of a file that it never saw."""
+    owed_by_copy = Ranges(copy.contents.notes["owed"])
+    if stored.last_row is None or stored.streams[-1].name in copy.note["known_streams"]:
+        return owed_by_copy
+
+    last_id = stored.last_row.row_id
+    owed = owed_in(stored.notes, stored.streams[0].first_id, last_id)
+    owed_by_copy.remove(0, last_id)
+    for first, last in owed_by_copy.spans:
+        owed.append(first, last)
+    return owed
 
 
 def _proves_last(issued: LastIssued | None, last_row: JournalRow | None, highest_id: int) -> bool:

@@ -40,7 +40,7 @@ def possible_stand_ins(journal: Path) -> list[Path]:
     folders = [SERVICE_FOLDER, *map(_folder_of, users)]
     paths = [own_stand_in(journal)]
     paths += [folder / _name_for(journal) for folder in folders if folder]
-    return [path for path in paths if path]
+    return sorted({path for path in paths if path})
 
 
 def _name_for(journal: Path) -> str:

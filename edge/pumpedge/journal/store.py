@@ -1,6 +1,10 @@
 """The journal's SQLite file: rows of records under ids that ascend from 1, and a few notes.
 
 Only what proves damage counts as damage. Any other failure leaves the file alone.
+
+SQLite maps the index of its write-ahead log, NAME-shm, into memory, and writes to it even in order
+to read. If the disk refuses that, Linux kills the process with SIGBUS. So once `find_refusal` gives
+an error, a writable store may only be closed.
 """
 
 import errno
@@ -14,6 +18,7 @@ from typing import NamedTuple
 
 from pumpedge.errors import UserError
 from pumpedge.journal.codec import BLOCK_ROWS, Damaged, Decoder, Encoder, UnknownShape, block_start
+from pumpedge.journal.disk_failure import find_refusal
 from pumpedge.journal.notes import Notes
 from pumpedge.journal.side_files import beside
 from pumpedge.journal.streams import Stream
@@ -108,7 +113,7 @@ def _check_access(path: Path, *, writable: bool) -> None:
     for file in (path, beside(path, "-wal"), beside(path, "-shm")):
         to_be_written = file if file.exists() else file.parent
         if not os.access(to_be_written, os.W_OK):
-            raise Unavailable(f"there is no permission to write {to_be_written}")
+            raise Unavailable(f"{to_be_written} is read-only for this user")
 
 
 class Store:
@@ -125,10 +130,19 @@ class Store:
         self._writable = writable
         self._encoder = Encoder()
         self._decoder = Decoder()
+        self._idle_reader: Store | None = None  # It lets `close` choose who closes last.
         if writable:
-            self._open("mode=rwc")
+            self._open_to_write()
         else:
             self._open_to_read()
+
+    def _open_to_write(self) -> None:
+        self._open("mode=rwc")
+        try:
+            self._idle_reader = Store(self._path, writable=False)
+        except BaseException:
+            self._db.close()
+            raise
 
     def _open_to_read(self) -> None:
         try:
@@ -202,7 +216,18 @@ class Store:
         return number or 0
 
     def close(self) -> None:
-        self._db.close()
+        """Close the file. Its write-ahead log is emptied into it, unless the disk has failed.
+
+        SQLite does that, and touches the log's index, only if a writer is the last to close.
+        """
+        if self._idle_reader is None:
+            self._db.close()
+        elif find_refusal(self._path):
+            self._db.close()
+            self._idle_reader.close()
+        else:
+            self._idle_reader.close()
+            self._db.close()
 
     def first_id(self) -> int:
         """The lowest id, or 0 if there is no record."""

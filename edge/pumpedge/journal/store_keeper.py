@@ -16,7 +16,7 @@ from pathlib import Path
 from pumpedge.errors import UserError
 from pumpedge.journal import repair
 from pumpedge.journal.codec import Damaged
-from pumpedge.journal.disk_failure import describe_failure
+from pumpedge.journal.disk_failure import describe_failure, find_refusal
 from pumpedge.journal.lock import JournalLock
 from pumpedge.journal.store import JournalRow, Store, Unavailable
 
@@ -57,6 +57,7 @@ class StoreKeeper:
 
     def write(self, transaction: Callable[[Store], None]) -> bool:
         """Run a transaction on the store. Returns whether it was committed."""
+        self._let_go_of_failed_disk()
         if self.store is None:
             return False
         is_deleted = _is_missing(self._path)
@@ -79,6 +80,7 @@ class StoreKeeper:
 
     def read(self, first: int, last: int, limit: int) -> list[JournalRow] | None:
         """Up to `limit` records with ids from `first` to `last`, or None if the file has failed."""
+        self._let_go_of_failed_disk()
         if self.store is None:
             return self._read_closed_file(first, last, limit)
         try:
@@ -88,6 +90,14 @@ class StoreKeeper:
             return None
         except Unavailable:
             return None
+
+    def _let_go_of_failed_disk(self) -> None:
+        """Close the store if its disk refuses writes, since to use it then may kill the process."""
+        if self.store is None:
+            return
+        if refusal := find_refusal(self._path):
+            self.report(describe_failure(refusal))
+            self.reopen_in_background()
 
     def _read_closed_file(self, first: int, last: int, limit: int) -> list[JournalRow] | None:
         if self._is_rebuilding or self.is_closed:
