@@ -21,8 +21,8 @@ from benchmarks import (
     core,
     daily_bytes,
     flow,
+    generated_lines,
     guards,
-    line_trial,
     lines,
     links,
     peers,
@@ -36,7 +36,7 @@ from pumpedge_sim.processes import tidy_up_on_signals
 PARTS = {
     "peers": peers.measure,
     "paced": lines.measure,
-    "line": line_trial.measure,
+    "line": generated_lines.measure,
     "backlog": backlog.measure,
     "links": links.measure,
     "present": present.measure,

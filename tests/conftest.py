@@ -23,6 +23,14 @@ LIBRARY_TESTS = (
     "system/test_end_to_end.py",
     "system/test_libraries.py",
 )
+# These need at most pymodbus's CRC, which the other tests of the bus try.
+IN_MEMORY_BUS_TESTS = (
+    "test_conversation.py",
+    "test_line_trial.py",
+    "test_overheard_values.py",
+    "test_pace.py",
+    "test_replies.py",
+)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -46,6 +54,8 @@ def pytest_addoption(parser):
 
 def bears_on_the_libraries(item):
     if item.get_closest_marker("newest_libraries"):
+        return False
+    if item.path.name in IN_MEMORY_BUS_TESTS:
         return False
     if item.name.endswith("[postgres]"):  # Its twin on SQLite uses the libraries in the same way.
         return False

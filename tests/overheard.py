@@ -52,7 +52,7 @@ class Overheard:
         self.findings = []
         self.table = PointTable(station)
         self._max_age = station["bus"]["main"]["max_age_seconds"]
-        self.points = OverheardPoints("main", self.table.points, self._max_age)
+        self.points = OverheardPoints(station, "main", self.table.points)
         self._hearing = Hearing(station, "main", opened_at=0)
         self._bytewise = bytewise
         self.play(quiet)

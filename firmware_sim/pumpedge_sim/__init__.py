@@ -6,6 +6,4 @@ Data takes the way that it does in the field, and the agent in the middle is the
 
 `faults` lists what can go wrong on that way. A `rig` wires one station's parts together, and
 injects its faults. `simulation`, `demo/` and `soak/` run rigs for the three `commands/`.
-
-`line_trial/` stands apart. It tries the logic of the bus on generated traffic, in simulated time.
 """

@@ -6,11 +6,11 @@ import sys
 from pumpedge.bus.pairs import Pairs
 from pumpedge.bus.traffic import Traffic
 
-from pumpedge_sim.line_trial.conditions import draw_conditions
-from pumpedge_sim.line_trial.excuses import Taken
-from pumpedge_sim.line_trial.judge import Outcome
-from pumpedge_sim.line_trial.listening import try_listener
-from pumpedge_sim.line_trial.requests import READS, Value, read_request
+from benchmarks.line_trial.conditions import draw_conditions
+from benchmarks.line_trial.excuses import Taken
+from benchmarks.line_trial.judge import Outcome
+from benchmarks.line_trial.listening import try_listener
+from benchmarks.line_trial.requests import READS, Value, read_request
 
 
 def try_release(conditions, seed, exchanges):

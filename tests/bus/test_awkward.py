@@ -182,3 +182,7 @@ def test_a_slow_bus_keeps_its_volume_and_says_so(make_rig, cleanup, monkeypatch)
 def test_a_modems_greeting_costs_no_reading(reader, framing, keep_connection):
     bus = {"framing": framing, "keep_connection": keep_connection, "timeout_seconds": 0.5}
     reader(quick(bus=TCP | bus), "greeting").until("good")
+
+
+def test_a_modem_that_greets_and_is_deaf_at_first_is_read(reader):
+    reader(quick(bus=TCP | {"framing": "tcp"}), "greeting", "deaf_at_first").until("good")

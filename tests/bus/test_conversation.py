@@ -93,7 +93,12 @@ def test_a_known_request_is_never_a_reply_however_soon_it_comes():
 
 def test_a_slow_reply_that_could_be_a_request_is_named():
     line = Overheard().play(ask(0, device=11), 0.2, answer(0, device=11) + b"\0")
-    assert line.causes() == [Cause.MAY_BE_REQUEST]
+    assert line.play(1, ask(7)).causes() == [Cause.MAY_BE_REQUEST]
+
+
+def test_a_slow_reply_is_one_if_the_master_moves_on_at_once():
+    line = Overheard().play(ask(0, device=11), 0.25, answer(0, device=11) + b"\0", ask(7))
+    assert line.reads() == [(0, 0)]
 
 
 def test_a_device_that_is_known_to_be_slow_is_heard_when_its_pump_stops():
@@ -114,6 +119,18 @@ def test_noise_costs_nothing_where_the_master_makes_no_look_alike():
 
 def test_noise_costs_the_look_alikes_that_the_master_makes():
     assert after_a_habit(*READ_A, *READ_B).play(NOISE, *READ_B).reads() == []
+
+
+@pytest.mark.parametrize(
+    "harm", [[b"\xfe"], [b"\xf8\x80"], [ask(0, device=9), damaged(answer(5, device=9))]]
+)
+def test_a_glitch_or_another_devices_bad_crc_costs_no_look_alike(harm):
+    assert after_a_habit(*READ_A, *READ_B).play(*harm, *READ_A, *READ_B).reads() == [A, B]
+
+
+def test_the_first_two_bytes_of_a_look_alike_are_no_glitch():
+    line = after_a_habit(*READ_A, *READ_B).play(ask(10)[:2], TIMEOUT, ask(20), answer(700))
+    assert line.reads() == []
 
 
 def test_a_look_alike_that_is_no_longer_made_is_forgotten():

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.line_trial.agent import try_listening_agent, try_polling_agent
+from benchmarks.line_trial.conditions import Routine, draw_conditions
+from benchmarks.line_trial.judge import Outcome
 from pumpedge.bus.listening.doubts import Doubts
-from pumpedge.bus.polling.overdue import OverdueRequests
+from pumpedge.bus.listening.findings import Pair
+from pumpedge.bus.listening.hearing import Hearing
+from pumpedge.bus.polling.overdue import Debt
 from pumpedge.bus.readings.points import NEVER
-from pumpedge_sim.line_trial.agent import try_listening_agent, try_polling_agent
-from pumpedge_sim.line_trial.conditions import Routine, draw_conditions
-from pumpedge_sim.line_trial.judge import Outcome
 from releases import RELEASES, Release
 from support import ROOT
 
@@ -55,7 +57,7 @@ def test_most_gets_through_when_one_exchange_in_ten_is_damaged(mode):
     ("mode", "owner", "guard", "in_its_place"),
     [
         ("listening", Doubts, "owed_until", NEVER),
-        ("polling", OverdueRequests, "count_look_alikes", 0),
+        ("polling", Debt, "count_for", (0, NEVER)),
     ],
 )
 def test_the_judge_finds_wrong_values_once_a_guard_is_gone(
@@ -66,9 +68,26 @@ def test_the_judge_finds_wrong_values_once_a_guard_is_gone(
     assert outcome_of(mode, seeds=6, routine=Routine.LOOK_ALIKES, **faults).wrong
 
 
+def test_the_judge_has_no_excuse_for_a_listener_that_mixes_up_sound_replies(monkeypatch):
+    hear = Hearing.hear
+    requests = []
+
+    def hear_one_behind(*arguments):
+        for finding in hear(*arguments):
+            if isinstance(finding, Pair):
+                requests.append(finding.request)
+                yield finding._replace(request=requests[-2:][0])
+
+    monkeypatch.setattr(Hearing, "hear", hear_one_behind)
+    faults = {"damaged_share": 0.01, "unanswered_share": 0.01}
+    outcome = outcome_of("listening", seeds=1, routine=Routine.LOOK_ALIKES, **faults)
+    assert len(outcome.wrong) > 100
+    assert not outcome.excused
+
+
 def test_the_listener_of_the_last_release_fails(tmp_path):
     release = Release(RELEASES["0.2"], tmp_path)
-    release.environment["PYTHONPATH"] = f"{tmp_path}/edge:{ROOT}/firmware_sim"
+    release.environment["PYTHONPATH"] = f"{tmp_path}/edge:{ROOT}"
     script = Path(__file__).with_name("released_listener.py")
 
     counts = json.loads(release.run(sys.executable, script, str(SEEDS), str(EXCHANGES)))
@@ -77,6 +96,6 @@ def test_the_listener_of_the_last_release_fails(tmp_path):
 
 
 def test_the_generator_imports_nothing_from_the_product():
-    folder = ROOT / "firmware_sim/pumpedge_sim/line_trial"
+    folder = ROOT / "benchmarks/line_trial"
     users = [path.name for path in folder.glob("*.py") if "from pumpedge." in path.read_text()]
     assert users == ["agent.py"]

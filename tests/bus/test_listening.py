@@ -140,6 +140,23 @@ def test_a_stopped_pumps_reply_and_an_idle_byte_are_no_second_master():
     assert not detector.is_present(248)
 
 
+@pytest.mark.parametrize("after", [b"\0", write_one(5, 1, device=0)])
+def test_a_master_that_only_broadcasts_costs_no_stopped_pump(after):
+    detector = SecondMasterDetector("rtu", 0.65)
+    detector.overhear(write_one(5, 1, device=0), 0, reply_lost_at=-99)
+    for device in range(1, 248):
+        block = Block("main", device, "holding", 0, 1)
+        assert detector.is_reply_ours(block, answer(0, device=device) + after, now=1)
+    assert detector.clear_at(device=1) < 1.1
+
+
+def test_a_greeting_with_a_good_crc_is_no_second_master():
+    detector = SecondMasterDetector("rtu", 0.65)
+    detector.overhear(framed(b"861234567890123".hex()), 100, reply_lost_at=100)
+    detector.overhear(b"", 101, reply_lost_at=100)
+    assert not detector.is_present(101)
+
+
 def test_a_late_reply_of_our_own_and_an_idle_byte_are_no_second_master():
     detector = SecondMasterDetector("rtu", 0.65)
     for device in range(1, 248):

@@ -66,9 +66,25 @@ def test_a_refused_read_withdraws_the_reading():
     assert Overheard().play(*read(700), ask(0, **ENGINE), framed("0b8304")).speed() is None
 
 
-def test_a_register_that_does_not_read_back_what_is_written_is_only_read():
-    line = Overheard().play(*confirmed(0, 650), *read(700), *confirmed(0, 650))
+def test_a_reading_is_withdrawn_when_its_device_sends_one_reply_too_many():
+    line = Overheard().play(ask(10, **ENGINE), answer(700, **ENGINE), *read(700))
     assert line.speed() == 700
+    assert line.play(answer(1, **ENGINE)).speed() is None
+
+
+def test_a_reading_is_withdrawn_when_the_next_may_have_been_a_stop():
+    line = Overheard().play(*read(700), ask(0, **ENGINE), 0.35, answer(0, **ENGINE) + b"\0")
+    assert line.play(1, ask(9)).speed() is None
+
+
+def test_a_command_is_no_reading_while_the_register_is_being_read():
+    line = Overheard().play(*(*confirmed(0, 0), *read(0), 4) * 3)
+    assert line.play(*confirmed(0, 700)).speed() == 0
+
+
+def test_writes_count_once_the_master_has_stopped_reading():
+    line = Overheard().play(*(*read(700), 0.5) * 8)
+    assert line.play(*(*confirmed(0, 0), 0.5) * 6).speed() == 0
 
 
 def speeds_under(line, rounds):
@@ -76,11 +92,62 @@ def speeds_under(line, rounds):
     return [line.play(*confirmed(9, word), *read(speed), 0.3).speed() for word, speed in rounds]
 
 
+def watch_of(line):
+    return line.points.watches[line.table.points[2]]
+
+
 @pytest.mark.parametrize("channels", [(700, 0), (0, 700), (700, 650), (0, 500, 700)])
 def test_a_register_that_shows_one_channel_after_another_is_never_used(channels):
     line = Overheard()
     assert set(speeds_under(line, list(enumerate(channels)) * 8)) == {None}
-    assert line.points.selector_of(line.table.points[2]).address == 9
+    assert str(watch_of(line).selector) == "holding 9 of device 11"
+
+
+def masked(channel):
+    return [framed(f"0b160064fff0000{channel}")] * 2
+
+
+def pulsed(channel):
+    return [framed(f"0b05000{channel}ff00")] * 2 + [framed(f"0b05000{channel}0000")] * 2
+
+
+CROWD = [frame for device in range(20, 25) for frame in write_many(0, *[1] * 16, device=device)]
+WAYS_TO_CHOOSE = {
+    "a mask write": lambda channel, speed: [*masked(channel), *read(speed)],
+    "a pulse": lambda channel, speed: [*pulsed(channel), *read(speed)],
+    "the register itself": lambda channel, speed: [*confirmed(0, channel), *read(speed)],
+    "another device": lambda channel, speed: [*[write_one(9, channel)] * 2, *read(speed)],
+    "among many writes": lambda channel, speed: [*confirmed(9, channel), *CROWD, *read(speed)],
+    "a push": lambda channel, speed: write_many(0, speed, channel, **ENGINE),
+    "a slow channel": lambda channel, speed: [
+        *confirmed(9, channel),
+        *read(700 - speed),
+        *read(speed),
+    ],
+}
+
+
+@pytest.mark.parametrize("way", WAYS_TO_CHOOSE)
+def test_any_way_to_choose_a_channel_is_noticed(way):
+    line = Overheard()
+    for channel, speed in [(0, 0), (1, 700)] * 4:
+        line.play(*WAYS_TO_CHOOSE[way](channel, speed), 0.5)
+    assert watch_of(line).selector
+
+
+def test_channels_that_are_each_read_for_long_are_only_suspected():
+    line = Overheard()
+    speeds_under(line, ([(0, 0)] * 9 + [(1, 700)] * 9) * 2)
+    assert watch_of(line).selector is None
+    assert watch_of(line).suspect
+
+
+def test_speeds_that_are_pushed_together_do_not_select_each_other():
+    content = document(bus={"mode": "listen"})
+    content["unit"][1]["speed"] = {"device": 11, "address": 1}
+    line = Overheard(station=settings_from(content))
+    speeds = [0, 700] * 8
+    assert [line.play(*write_many(0, speed, speed, **ENGINE)).speed() for speed in speeds] == speeds
 
 
 def test_channels_that_come_to_differ_are_found_within_three_rounds():
@@ -101,3 +168,12 @@ def test_a_watchdog_that_toggles_does_not_make_a_changing_speed_doubtful(seed):
     speeds = [round(abs(speed + chance.gauss(0, 3))) for speed in (ramp + ramp[::-1]) * 3]
     rounds = [(number % 2, speed) for number, speed in enumerate(speeds)]
     assert speeds_under(Overheard(), rounds)[3:] == speeds[3:]
+
+
+def test_a_float_that_flickers_at_rest_in_step_with_a_watchdog_is_believed():
+    content = document(bus={"mode": "listen"})
+    content["unit"][0]["speed"]["type"] = "float32"
+    line = Overheard(station=settings_from(content))
+    for beat, words in [(0, (0, 0)), (1, (0x3E99, 0x999A))] * 8:  # 0 and 0.3 rpm
+        line.play(*confirmed(9, beat), ask(0, 2, **ENGINE), answer(*words, **ENGINE), 0.5)
+    assert line.speed() == pytest.approx(0.3)

@@ -3,7 +3,7 @@
 import pytest
 
 from overheard import DOUBT, Overheard, answer, ask
-from pumpedge.bus.listening.pace import LONGEST_BACKLOG_SECONDS
+from pumpedge.bus.listening.pace import OTHER_BAUD_SECONDS
 from pumpedge_sim.loopback import HOST
 
 SERVER = {"port": None, "host": HOST, "framing": "rtu"}
@@ -23,19 +23,20 @@ def pour(line, traffic, times_the_line, seconds):
 
 
 @pytest.mark.parametrize("count", [2, 20, 2000])
-def test_what_a_server_kept_before_the_connection_is_dropped(count):
-    line = Overheard(quiet=0.3, **SERVER).play(RUNNING * count, DOUBT)
+@pytest.mark.parametrize("seconds", [0.3, 1.3, 5])
+def test_what_a_server_kept_before_the_connection_is_dropped(count, seconds):
+    line = Overheard(quiet=seconds, **SERVER).play(RUNNING * count, DOUBT)
     assert line.speed() is None
 
 
 @pytest.mark.parametrize("times_the_line", [1.6, 3, 30])
 def test_a_backlog_after_a_stall_is_never_a_reading(times_the_line):
-    line = Overheard(**SERVER).play(RUNNING, 8)
+    line = Overheard(**SERVER).play(RUNNING, 1, RUNNING, 8)
     assert pour(line, RUNNING, times_the_line, seconds=8) == {None}
 
 
 def test_reading_resumes_after_a_backlog():
-    line = Overheard(**SERVER).play(RUNNING, 8)
+    line = Overheard(**SERVER).play(RUNNING, 1, RUNNING, 8)
     pour(line, RUNNING, 3, seconds=8)
     assert line.play(1, STOPPED).speed() == 0
 
@@ -68,5 +69,17 @@ def test_what_lay_unread_while_the_gateway_stalled_is_dropped():
 
 def test_a_line_that_is_always_too_fast_has_another_baud_rate(caplog):
     line = Overheard(**SERVER)
-    assert 700 in pour(line, RUNNING, 4, seconds=LONGEST_BACKLOG_SECONDS + 5)
+    assert 700 in pour(line, RUNNING, 4, seconds=OTHER_BAUD_SECONDS + 5)
     assert "set baud" in caplog.text
+
+
+def test_a_sweep_that_is_always_too_fast_shows_another_baud_rate_too():
+    line = Overheard(**SERVER)
+    for _ in range(OTHER_BAUD_SECONDS // 3 + 3):
+        line.play(RUNNING * 250, 2, ask(9) + answer(1), 1)
+    assert line.speed() == 700
+
+
+def test_a_baud_rate_that_was_chosen_is_never_doubted():
+    line = Overheard(baud=9600, **SERVER)
+    assert pour(line, RUNNING, 2, seconds=OTHER_BAUD_SECONDS + 5) == {None}

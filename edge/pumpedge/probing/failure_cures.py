@@ -19,8 +19,9 @@ _LOOK_ALIKE_TABLES = {
 
 _CURES_FOR_UNUSED = {
     Cause.NO_REPLY: "check the device, and the line's wiring",
-    Cause.MAY_ANSWER_ANOTHER: "mend the request that goes unanswered, or change its size",
-    Cause.AFTER_UNKNOWN_BYTES: "check the line's termination and bias",
+    Cause.MAY_ANSWER_ANOTHER: 'mend the request that has "no reply" above, or change its size',
+    Cause.AFTER_UNKNOWN_BYTES: "check each device's framing, and the line's termination and bias",
+    Cause.ONE_TOO_MANY: "the device answers very late, so have the master wait longer",
     Cause.MAY_BE_REQUEST: "set timeout_seconds to twice the time that the device takes",
     Cause.OPENING: "listen for longer with --seconds",
 }

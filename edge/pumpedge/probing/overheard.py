@@ -5,7 +5,7 @@ import time
 
 from pumpedge.bus.listening.findings import Cause
 from pumpedge.bus.listening.listener import Listener
-from pumpedge.bus.readings.points import BusPoint
+from pumpedge.bus.readings.points import NEVER, BusPoint
 from pumpedge.probing.diagnosis import SINCE_BOOT, Diagnosis
 from pumpedge.probing.failure_cures import cure_for_line, cure_for_unused
 from pumpedge.probing.traffic_report import TrafficLog, traffic_report
@@ -16,6 +16,8 @@ JUDGING_SECONDS = 0.1  # between looks at the readings
 # `max_age_seconds`, in periods of the master: the least that will do, and what is advised
 LEAST_AGE_PERIODS = 1.5
 ADVISED_AGE_PERIODS = 3
+
+CHANNEL_CURE = "have the master copy each channel to a register of its own"
 
 
 def overhear(diagnosis: Diagnosis, buses: list[str], seconds: float | None) -> str | None:
@@ -36,6 +38,7 @@ def overhear(diagnosis: Diagnosis, buses: list[str], seconds: float | None) -> s
     for bus, listener in listeners.items():
         _judge_periods(diagnosis, logs[bus], listener)
         _name_the_unheard(diagnosis, bus, listener, seconds)
+        _warn_of_selectors(diagnosis, listener)
     return traffic_report(logs, listeners, seconds)
 
 
@@ -65,11 +68,25 @@ def _listen(
 def _may_yet_be_heard(listener: Listener, point: BusPoint) -> bool:
     """Return whether nothing but the first doubts is known to have kept a point from use."""
     tally = listener.tally
-    if listener.failure or point in listener.points.refusals or listener.points.selector_of(point):
+    if listener.failure or point in listener.points.refusals or _is_selected(listener, point):
         return False
     if not tally.subjects_holding(point):
-        return tally.dropped_at > SINCE_BOOT
+        return tally.byte_counts[Cause.OPENING] > 0
     return tally.last_cause(point) in (None, Cause.OPENING)
+
+
+def _is_selected(listener: Listener, point: BusPoint) -> bool:
+    watch = listener.points.watches.get(point)
+    return watch is not None and watch.selector is not None
+
+
+def _warn_of_selectors(diagnosis: Diagnosis, listener: Listener) -> None:
+    """Name the inputs that are in use, although they may follow a write."""
+    for point, watch in listener.points.watches.items():
+        if watch.suspect and not watch.selector:
+            problem = f"it seems to follow what the master writes to {watch.suspect}"
+            cure = f"if that is no command to the pump, but chooses a channel, {CHANNEL_CURE}"
+            diagnosis.add(f"{problem}: {cure}", point.name)
 
 
 def _judge_periods(diagnosis: Diagnosis, log: TrafficLog, listener: Listener) -> None:
@@ -101,8 +118,8 @@ def _name_the_unheard(diagnosis: Diagnosis, bus: str, listener: Listener, second
                 "have the master read it, or listen for longer with --seconds"
             )
             problem += f" (in {seconds:g} s): {cure}"
-        elif listener.points.selector_of(point):
-            problem += ": have the master copy each channel to a register of its own"
-        elif cause := listener.tally.last_cause(point):
+        elif _is_selected(listener, point):
+            problem += f": {CHANNEL_CURE}"
+        elif (cause := listener.tally.last_cause(point)) and listener.tally.dropped_at == NEVER:
             problem += "; " + cure_for_unused(cause)
         diagnosis.add(problem, point.name)

@@ -51,7 +51,7 @@ def traffic_report(
     for bus, listener in listeners.items():
         for subject in sorted(listener.tally.subjects, key=_subject_order):
             if subject.span and not _is_broadcast_write(subject):
-                value_rows += _value_rows(logs[bus], subject, subject.span)
+                value_rows += _value_rows(logs[bus], listener.tally, subject, subject.span)
             else:
                 unused_lines.append(_valueless_line(bus, subject))
         unused_lines += _cause_lines(bus, listener.tally)
@@ -79,13 +79,14 @@ def _addresses(span: Span) -> str:
     return f"{span.address} to {span.address + span.quantity - 1}"
 
 
-def _value_rows(log: TrafficLog, subject: Subject, span: Span) -> list[list[str]]:
+def _value_rows(log: TrafficLog, tally: Tally, subject: Subject, span: Span) -> list[list[str]]:
     table = f"{span.table}, written" if subject.is_written else span.table
     period = log.period_of(subject)
     period_text = f"{period:.2f}" if period else ""
 
     pair = log.last_pairs.get(subject)
-    first_line, *more_lines = _value_lines(subject, span, pair) if pair else ["no sure reply"]
+    no_value = "no reply" if tally.subjects[subject] is Cause.NO_REPLY else "no sure reply"
+    first_line, *more_lines = _value_lines(subject, span, pair) if pair else [no_value]
     rows = [[device_name(log.bus, span.device), table, _addresses(span), period_text, first_line]]
     return rows + [["", "", "", "", line] for line in more_lines]
 

@@ -7,9 +7,10 @@ follows a request that it fits, and could answer no other.** It could answer ano
 - a look-alike that got no sure reply;
 - anything that was not understood, and so may have been a request.
 
-Bytes that read both as the reply that is due and as a request are the reply if they come sooner
-than a master would give up, and are not a read that it is known to make. Otherwise they give no
-value, and only a reply that follows proves them to have been a request.
+Some bytes read both as the reply that is due and as a request. They are the reply if they come
+sooner than the master would give up, or if it then moves on without waiting for a reply to them.
+They never are if they make a read that it is known to send. Otherwise they give no value, and only
+a reply that follows proves them to have been a request.
 """
 
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from dataclasses import dataclass
 from pumpedge.bus.listening.doubts import MAX_DOUBTS, Doubts
 from pumpedge.bus.listening.findings import Asked, Cause, Finding, Pair, Unused
 from pumpedge.bus.listening.frames import Frame, UnknownBytes
-from pumpedge.bus.listening.habits import Habits
+from pumpedge.bus.listening.habits import Habits, remember
 from pumpedge.bus.listening.messages import Reply, Request
 from pumpedge.bus.listening.remains import Remains
 from pumpedge.bus.polling.timeouts import Timeouts
@@ -55,12 +56,16 @@ class Conversation:
         self._habits = Habits()
         self._doubts = Doubts(self._habits)
         self._turn: _Turn | None = None
+        self._undecided: Frame | None = None  # It is the turn's slow reply, or the next request.
+        self._paired_at: dict[Request, float] = {}  # the last reads whose replies counted
         self._unknown: list[Remains] = []  # since the last request
         self._in_step_at = now + self._late_seconds  # Until then, earlier requests may be answered.
 
     @property
     def awaited(self) -> Request | None:
         """The request whose reply is due."""
+        if self._undecided:
+            return self._undecided.request
         return self._turn.request if self._turn else None
 
     def interrupt(self, now: float) -> None:
@@ -71,6 +76,8 @@ class Conversation:
 
     def take(self, heard: Frame | UnknownBytes) -> Iterator[Finding]:
         """Yield what follows from the next thing on the line."""
+        if self._undecided:
+            yield from self._decide(self._undecided, heard)
         if isinstance(heard, UnknownBytes):
             yield from self._take_unknown(heard)
             return
@@ -78,10 +85,7 @@ class Conversation:
         self._doubts.expire(heard.heard_at)
         turn = self._turn
         if turn and heard.reply and self._is_in_turn(heard.reply, heard.heard_at, turn):
-            if self._is_surely_reply(heard, turn):
-                yield from self._take_answer(heard, turn)
-            else:
-                yield from self._take_request(heard, Cause.MAY_BE_REQUEST)
+            yield from self._take_fitting(heard, turn)
         elif heard.request:
             yield from self._take_request(heard, Cause.NO_REPLY)
         elif heard.reply:
@@ -90,36 +94,74 @@ class Conversation:
     def _take_stray_reply(self, reply: Reply, now: float) -> Iterator[Finding]:
         """It is late, or its request was missed. Either way, more such replies may follow."""
         self._doubts.add_unheard(now + self._late_seconds, reply.shape.device)
+        yield Unused(Cause.OUT_OF_TURN, now)
+
         if self._unknown:
             self._unknown[-1].account_for(reply.shape)
-        yield Unused(Cause.OUT_OF_TURN, now)
+        elif not self._doubts.is_owed(reply):
+            # Nothing was owed, so the device was behind when its last replies were taken.
+            for request, paired_at in self._paired_at.items():
+                is_recent = now - paired_at < self._late_seconds
+                may_be_swapped = not self._habits.has_no_look_alike(request, now)
+                if is_recent and may_be_swapped and reply.shape == request.shape:
+                    yield Unused(Cause.ONE_TOO_MANY, now, request)
 
     def _is_in_turn(self, reply: Reply, now: float, turn: _Turn) -> bool:
         return reply.fits(turn.request) and now - turn.heard_at <= self._slowest_seconds
 
-    def _is_surely_reply(self, frame: Frame, turn: _Turn) -> bool:
-        """Return whether a frame that fits the turn cannot be the master's next request."""
+    def _take_fitting(self, frame: Frame, turn: _Turn) -> Iterator[Finding]:
+        """Take a frame that fits the turn as its reply, and may also read as a request."""
         request = frame.request
+        now = frame.heard_at
         if request is None:
-            return True
-        if turn.is_interrupted:  # The reply may have come already.
-            return False
-        if request.read and self._habits.is_known(request.function, request.read, frame.heard_at):
+            yield from self._take_answer(frame, turn)
+            return
+
+        is_known = request.read and self._habits.is_known(request.function, request.read, now)
+        if is_known or turn.is_interrupted:  # After unknown bytes, the reply may have come already.
+            yield from self._take_request(frame, Cause.NO_REPLY)
+        elif self._is_prompt(turn, frame.size, now):
+            yield from self._take_answer(frame, turn)
+        else:
+            self._undecided = frame
+
+    def _decide(self, frame: Frame, following: Frame | UnknownBytes) -> Iterator[Finding]:
+        """Take a slow frame that has two readings, by what follows it."""
+        turn = self._turn
+        assert turn
+        self._undecided = None
+
+        if not turn.is_interrupted and self._has_moved_on(turn, frame, following):
+            yield from self._take_answer(frame, turn)
+        else:
+            yield from self._take_request(frame, Cause.MAY_BE_REQUEST)
+
+    def _has_moved_on(self, turn: _Turn, frame: Frame, following: Frame | UnknownBytes) -> bool:
+        """Return whether the master asked again too soon to have waited for a reply to `frame`."""
+        assert frame.request
+        if not isinstance(following, Frame) or following.request is None:
             return False
 
-        return self._is_prompt(turn, frame.size, frame.heard_at)
+        reply = following.reply
+        if reply and (reply.fits(frame.request) or self._doubts.is_owed(reply)):
+            return False
+
+        wait = following.heard_at - frame.heard_at - following.size * self._character_seconds
+        return wait < self._latency(turn, frame.size, frame.heard_at) / 2
 
     def _latency(self, turn: _Turn, size: int, now: float) -> float:
         """Return the silence between a request and `size` bytes that have just come."""
         return now - turn.heard_at - size * self._character_seconds
 
     def _is_prompt(self, turn: _Turn, size: int, now: float) -> bool:
-        """Return whether the master surely still waited. It waits as long as the device takes."""
+        """Return whether the master surely still waited. It waits as long as any device takes."""
         device = turn.request.device
         timeout = self._timeouts.reply_seconds(device)
-        usual = self._habits.usual_latency(device, now) or 0.0
-        seen_to_wait = min(usual + JITTER_SECONDS, timeout - JITTER_SECONDS)
-        return self._latency(turn, size, now) <= max(PROMPT_TIMEOUTS * timeout, seen_to_wait)
+        latency = self._latency(turn, size, now)
+        if latency <= PROMPT_TIMEOUTS * timeout:
+            return True
+        seen_to_wait = self._habits.longest_latency(now) + JITTER_SECONDS
+        return latency <= min(seen_to_wait, timeout - JITTER_SECONDS)
 
     def _take_unknown(self, unknown: UnknownBytes) -> Iterator[Finding]:
         remains = Remains(unknown.data, unknown.heard_at, self._framing)
@@ -127,7 +169,7 @@ class Conversation:
         if turn:
             turn.is_interrupted = True
             if self._is_prompt(turn, len(unknown.data), unknown.heard_at):
-                remains.account_for(turn.request.shape)  # That is its reply, and no request.
+                remains.note_reply_due(turn.request)
 
         if len(self._unknown) < MAX_DOUBTS:
             self._unknown.append(remains)
@@ -176,6 +218,8 @@ class Conversation:
         if cause is None:
             if request.read or request.write:  # Frames of no known size are not timed apart.
                 self._habits.note_latency(request.device, latency, now)
+            if request.read:
+                remember(self._paired_at, request, now)
             yield Pair(request, frame.reply, now)
             return
 

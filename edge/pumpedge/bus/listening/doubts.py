@@ -4,8 +4,8 @@ There are two kinds of doubt: a request that was heard and may still be answered
 that may have been made without being understood. Only time lifts either.
 
 Of a request that was not understood, nothing is sure. It is taken to be a look-alike of any read,
-unless two things speak against that: the master is known to make no such look-alike, and the
-unknown bytes show no trace of a new one.
+unless two things speak against that. First, the unknown bytes show no trace of one. Second, either
+the master is known to make no such look-alike, or the bytes are plainly something else.
 """
 
 from dataclasses import dataclass, field
@@ -16,9 +16,7 @@ from pumpedge.bus.listening.messages import Reply, Request, Shape
 from pumpedge.bus.listening.remains import Remains
 from pumpedge.bus.readings.points import NEVER
 
-MAX_DOUBTS = (
-    256  # of each kind. With more, the line is beyond following, and every reply is unsure.
-)
+MAX_DOUBTS = 256  # of each kind. With more, every reply is unsure.
 
 
 @dataclass
@@ -60,6 +58,10 @@ class Doubts:
         if self._unheard:
             self._unheard = [unheard for unheard in self._unheard if unheard.until >= now]
 
+    def is_owed(self, reply: Reply) -> bool:
+        """Return whether a reply fits any request that may still be answered."""
+        return any(reply.fits(request) for request in self._owed)
+
     def owed_until(self, asked: Request, reply: Reply) -> float:
         """Return until when a request other than `asked` may get this reply, or NEVER."""
         others = (request for request in self._owed if request != asked and reply.fits(request))
@@ -73,7 +75,8 @@ class Doubts:
         suspects = [unheard for unheard in self._unheard if unheard.device in (None, asked.device)]
         if not suspects:
             return False
-        if not self._habits.has_no_look_alike(asked, now):
+        is_unexplained = any(not (item.remains and item.remains.is_explained) for item in suspects)
+        if is_unexplained and not self._habits.has_no_look_alike(asked, now):
             return True
         return any(self._shows_trace(unheard, asked, now) for unheard in suspects)
 
@@ -82,5 +85,5 @@ class Doubts:
             return False
         if asked.shape not in unheard.traces:
             is_known = partial(self._habits.is_known, asked.function, now=now)
-            unheard.traces[asked.shape] = unheard.remains.shows_new_look_alike(asked, is_known)
+            unheard.traces[asked.shape] = unheard.remains.shows_look_alike(asked, is_known)
         return unheard.traces[asked.shape]

@@ -30,6 +30,7 @@ class Cause(Enum):
     OPENING = auto()  # The reply could be to a request from before the line was heard.
     MAY_BE_REQUEST = auto()  # The reply's bytes are also those of a request.
     OUT_OF_TURN = auto()  # The reply does not fit the request before it.
+    ONE_TOO_MANY = auto()  # A later reply shows that the one that was taken may not be its own.
     UNKNOWN_BYTES = auto()
     NOT_THE_PRESENT = auto()
 

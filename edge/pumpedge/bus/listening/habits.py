@@ -31,10 +31,11 @@ class _Latency(NamedTuple):
     heard_at: float
 
 
-def _remember(table: dict[Key, Value], key: Key, value: Value) -> None:
-    table.pop(key, None)  # A dict keeps its order, so the stalest entry stays first.
+def remember(table: dict[Key, Value], key: Key, value: Value, most: int = MAX_REMEMBERED) -> None:
+    """Put an entry last in a table, and forget the first if the table is full."""
+    table.pop(key, None)
     table[key] = value
-    if len(table) > MAX_REMEMBERED:
+    if len(table) > most:
         del table[next(iter(table))]
 
 
@@ -56,15 +57,15 @@ class Habits:
             habit.read = request.read
             habit.rival_at = habit.heard_at
         habit.heard_at = now
-        _remember(self._shapes, request.shape, habit)
+        remember(self._shapes, request.shape, habit)
 
         if self.is_known(request.function, request.read, now):
-            _remember(self._known_at, (request.function, request.read), now)
+            remember(self._known_at, (request.function, request.read), now)
 
     def note_answer(self, request: Request, now: float) -> None:
         """Take note that a reply which fits has followed a request, and so proved it to be one."""
         if request.read:
-            _remember(self._known_at, (request.function, request.read), now)
+            remember(self._known_at, (request.function, request.read), now)
 
     def note_latency(self, device: int, seconds: float, now: float) -> None:
         """Take note of how long a device took to begin a sure reply."""
@@ -83,6 +84,11 @@ class Habits:
         if habit is None or now - habit.rival_at < MEMORY_SECONDS:
             return False
         return self.is_known(request.function, habit.read, now)
+
+    def longest_latency(self, now: float) -> float:
+        """Return about the longest that the master is known to wait for any device."""
+        latencies = [self.usual_latency(device, now) for device in self._latencies]
+        return max((seconds for seconds in latencies if seconds), default=0.0)
 
     def usual_latency(self, device: int, now: float) -> float | None:
         """Return about the longest that a device takes to begin a reply, if that is known."""

@@ -11,8 +11,6 @@ from pumpedge.bus.polling.timing import character_seconds
 from pumpedge.bus.readings.points import NEVER
 from pumpedge.station.settings import Settings
 
-OPENING_SECONDS = 1.0  # A serial server hands over what it has kept within this time.
-
 
 class Hearing:
     """Follows a bus from the monotonic time `opened_at`, until its port or connection closes.
@@ -26,15 +24,12 @@ class Hearing:
         timeouts = Timeouts(settings, bus_name)
         byte_seconds = character_seconds(bus)
 
-        trusted_from = opened_at  # A port's buffer is emptied as it opens.
-        if bus["host"]:
-            trusted_from += max(OPENING_SECONDS, bus["connect_delay_seconds"])
-        self.in_step_at = trusted_from + timeouts.late_seconds()
-        self.new_bytes_at = NEVER
-
-        self._pace = PaceCheck(bus_name, bus, trusted_from)
+        self._pace = PaceCheck(bus_name, bus, opened_at)
         self._frames = make_frame_finder(bus["framing"], byte_seconds)
-        self._conversation = Conversation(bus["framing"], timeouts, byte_seconds, trusted_from)
+        self._conversation = Conversation(bus["framing"], timeouts, byte_seconds, opened_at)
+
+        self.in_step_at = self._pace.trusted_from + timeouts.late_seconds()
+        self.new_bytes_at = NEVER
 
     def hear(self, data: bytes, now: float) -> Iterator[Finding]:
         """Take what a look at the line gave. Look several times a second, even at a quiet line."""
@@ -46,7 +41,8 @@ class Hearing:
         if verdict.dropped:
             yield from self._follow(self._frames.flush())
             self._conversation.interrupt(now)
-            yield Unused(Cause.NOT_THE_PRESENT, now, byte_count=verdict.dropped)
+            cause = Cause.OPENING if verdict.is_opening else Cause.NOT_THE_PRESENT
+            yield Unused(cause, now, byte_count=verdict.dropped)
         elif not self._pace.is_holding:
             yield from self._follow(self._frames.feed(b"", now))
 

@@ -42,8 +42,7 @@ class Listener:
         self._on_finding = on_finding
         self._line = Line(self._bus)
 
-        points_on_bus = [point for point in points if point.bus == bus_name]
-        self.points = OverheardPoints(bus_name, points_on_bus, self._bus["max_age_seconds"])
+        self.points = OverheardPoints(settings, bus_name, points)
         self.tally = Tally()
         self.failure: LineDown | None = None
         self.in_step_at = float("inf")
@@ -119,8 +118,8 @@ class Listener:
         """
         if self.failure:
             return str(self.failure)
-        if self.tally.dropped_at > max(self.bytes_at, since):
-            return "the traffic is old, or is faster than the baud rate allows; check baud"
+        if self.tally.dropped_at > since:
+            return "traffic has come faster than the baud rate allows, and may be old; check baud"
         if self.bytes_at < since:
             return "nothing is heard on the line"
         if self.tally.frame_at < since:
@@ -130,10 +129,9 @@ class Listener:
         return self._explain_unused(point, called)
 
     def _explain_unused(self, point: BusPoint, called: str) -> str:
-        selector = self.points.selector_of(point)
-        if selector:
-            place = f"{selector.table} {selector.address} of device {selector.device}"
-            return f"the meaning of {called} seems to follow what the master writes to {place}"
+        watch = self.points.watches.get(point)
+        if watch and watch.selector:
+            return f"{called} seems to follow what the master writes to {watch.selector}"
         if point in self.points.refusals:
             return str(self.points.refusals[point])
 

@@ -11,7 +11,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pumpedge.bus.blocks import Block
+from pumpedge.bus.framing.rtu import REQUEST_SIZE
 from pumpedge.bus.listening.frames import Frame, UnknownBytes, make_frame_finder
+from pumpedge.bus.listening.layouts import PUBLIC_FUNCTIONS
 from pumpedge.bus.listening.messages import Reply, Request, Shape, request_for
 from pumpedge.bus.readings.points import NEVER
 
@@ -23,6 +25,11 @@ STRAGGLER_SECONDS = 15  # A reply this long after a failed request may still be 
 class _OwedReply(NamedTuple):
     device: int
     until: float
+
+
+def _is_short_reply_to(request: Request, frame: Frame) -> bool:
+    """Return whether a frame fits a request, and could be another only with the 00 after it."""
+    return frame.reply is not None and frame.reply.fits(request) and frame.size < REQUEST_SIZE
 
 
 class SecondMasterDetector:
@@ -84,7 +91,11 @@ class SecondMasterDetector:
             if isinstance(heard, Frame) and heard.request == our_request:
                 has_echo = True
                 continue
-            if isinstance(heard, UnknownBytes) or heard.request:
+            if isinstance(heard, Frame) and _is_short_reply_to(our_request, heard):
+                heard = heard._replace(request=None)
+            if isinstance(heard, UnknownBytes) or (
+                heard.request and not heard.request.is_broadcast
+            ):
                 is_alone = False
             self._take([heard], now, is_reply_explained=True)
 
@@ -115,6 +126,9 @@ class SecondMasterDetector:
     def _take_frame(self, frame: Frame, now: float, is_reply_explained: bool) -> None:
         if frame.request and frame.request == self._missing_echo:
             self._missing_echo = None
+            return
+        if frame.request and frame.request.function not in PUBLIC_FUNCTIONS:
+            self._note_possible_request(now)  # A modem's greeting may have a good CRC too.
             return
         if frame.request and not (frame.reply and self._can_be_reply(frame.reply)):
             self._note_request(frame.request, now)

@@ -16,6 +16,7 @@ CAUSE_WORDS = {
     Cause.OPENING: "a reply could be to a request from before the line was heard",
     Cause.MAY_BE_REQUEST: "a slow reply could also be the master's next request",
     Cause.OUT_OF_TURN: "a reply fitted no request just before it",
+    Cause.ONE_TOO_MANY: "a reply was withdrawn, since its device then sent one too many",
     Cause.UNKNOWN_BYTES: "bytes were no frame",
     Cause.NOT_THE_PRESENT: "bytes had been kept, or came faster than the baud rate allows",
 }
@@ -76,7 +77,7 @@ class Tally:
         self.byte_counts[unused.cause] += unused.byte_count
         if unused.cause is Cause.NOT_THE_PRESENT:
             self.dropped_at = unused.heard_at
-        elif unused.cause is not Cause.UNKNOWN_BYTES:
+        elif unused.byte_count == 0:
             self.frame_at = max(self.frame_at, unused.heard_at)
 
         for subject in subjects_of(unused.request) if unused.request else ():

@@ -8,7 +8,7 @@ a detector, which looks for another master.
 
 from pumpedge.bus.errors import Contended, Refused, Unconfirmed
 from pumpedge.bus.framing.tcp import LAST_TRANSACTION
-from pumpedge.bus.polling.overdue import OverdueRequests
+from pumpedge.bus.polling.overdue import OverdueReplies
 from pumpedge.bus.polling.timeouts import GatewayQueue, Timeouts
 from pumpedge.bus.polling.timing import character_seconds, request_gap_seconds
 from pumpedge.bus.readings.points import NEVER
@@ -65,7 +65,7 @@ class Master:
         self._exchanges: dict[Block, Exchange] = {}
         self._detector: SecondMasterDetector | None = None
         self._gateway_queue = GatewayQueue()
-        self._overdue = OverdueRequests(self.timeouts.late_seconds())
+        self._overdue = OverdueReplies(self.timeouts.late_seconds())
         self._transaction = 0
         self._unanswered_in_a_row = 0
         self._closed_with_no_reply_owed = False
@@ -127,33 +127,26 @@ class Master:
 
     def _ask_until_sure(self, block: "Block") -> bytes:
         """Ask until so many replies in a row agree that they cannot all be late ones."""
-        look_alikes = self._overdue.count_look_alikes(block, self._clock())
-        if look_alikes:
-            data = self._ask_for_agreement(block, look_alikes)
-            self._overdue.note_agreement(block, self._clock())
-            return data
+        debt = self._overdue.debt_of(block)
+        overdue_count, pause_from = debt.count_for(block, self._clock())
+        self.free_at = max(self.free_at, pause_from + self.timeouts.reply_seconds(block.device))
 
-        # After a late reply, each request may be getting the last one's. A pause ends that.
-        checked_at = self._overdue.take_last_check(block)
-        self.free_at = max(self.free_at, checked_at + self.timeouts.reply_seconds(block.device))
-        return self._ask_with_reconnect(block)
-
-    def _ask_for_agreement(self, block: "Block", look_alikes: int) -> bytes:
         data = self._ask_with_reconnect(block)
         repeats = 0
         disagreements = 0
-        while repeats < look_alikes:
+        while repeats < overdue_count and disagreements <= MAX_DISAGREEMENTS:
             earlier = data
             data = self._ask_with_reconnect(block)
             if data == earlier:
                 repeats += 1
-                continue
+            else:
+                repeats = 0
+                disagreements += 1
 
-            repeats = 0
-            disagreements += 1
-            self._overdue.note_displaced(block, self._clock())
-            if disagreements > MAX_DISAGREEMENTS:
-                raise Unconfirmed
+        if overdue_count:
+            debt.note_checked()
+        if repeats < overdue_count:
+            raise Unconfirmed
         return data
 
     def _ask_with_reconnect(self, block: "Block") -> bytes:
@@ -202,38 +195,38 @@ class Master:
             try:
                 data = exchange.find_data(received)
             except Refused:
-                self._note_answer(block.device)
-                self._overdue.note_displaced(block, self._clock())
+                self._note_answer(block)
+                self._overdue.note_refusal(block, self._clock())
                 self._check_ownership(block, received, is_as_expected=False)
                 raise
 
             if data is not None:
-                self._note_answer(block.device)
+                self._note_answer(block)
                 is_only_the_reply = len(received) == exchange.reply_size
                 self._check_ownership(block, received, is_as_expected=is_only_the_reply)
                 return data
 
-        self._note_silence(block, sent_at, received)
+        self._note_silence(block, sent_at)
         self._check_ownership(block, received, is_as_expected=not received)
         raise exchange.diagnose(received)
 
-    def _note_answer(self, device: int) -> None:
+    def _note_answer(self, block: "Block") -> None:
         self._unanswered_in_a_row = 0
-        self._gateway_queue.note_answer(device)
+        self._gateway_queue.note_answer(block.device)
+        self._overdue.debt_of(block).note_answer(self._clock())
 
-    def _note_silence(self, block: "Block", sent_at: float, received: bytes) -> None:
-        """Take note that a request got no reply, though other bytes may have been `received`."""
+    def _note_silence(self, block: "Block", sent_at: float) -> None:
+        """Take note that a request got no reply, though other bytes may have come."""
         device = block.device
         self._reply_lost_at = self._clock()
         self._unanswered_in_a_row += 1
         if not self._replies_are_numbered:
-            self._overdue.add(block, self._reply_lost_at)
+            self._overdue.debt_of(block).note_silence(self._reply_lost_at)
             self.free_at = sent_at + self.timeouts.failure_seconds(device)
 
         if self._bus["host"]:
             self._gateway_queue.note_silence(device, sent_at, self._unanswered_in_a_row)
-            is_out_of_step = self._replies_are_numbered and len(received) > 0
-            if is_out_of_step or self._connection_seems_dead(sent_at):
+            if self._connection_seems_dead(sent_at):
                 self.close()
 
     def _connection_seems_dead(self, sent_at: float) -> bool:

@@ -1,12 +1,13 @@
-"""Requests that got no reply in time, and may yet get one. No I/O.
+"""Replies that did not come in time, and may yet come. No I/O.
 
-An RTU or ASCII reply does not name its registers. While a request is overdue, the reply to a
-*look-alike*, with the same device, function and size, may really be its late one. Each overdue
-request is answered at most once. So if one reply more than there are such requests all agree, at
-least one of them is the true one, and they are all right.
+An RTU or ASCII reply does not name its registers. Two reads are *look-alikes* if their replies have
+the same device, function and size. While a reply is overdue, any look-alike may get it, and then
+the look-alike's own reply is overdue in its place. So it is not known which replies are on their
+way, but only how many. If one reply more than that all agree, at least one of them is the true one.
 
-A request is overdue for a set time. Some devices keep a reply until they are next asked, so the
-first look-alike after it is checked too, however much later that comes.
+A reply is overdue for a set time. Some devices keep one until they are next asked, so the last is
+also overdue until one read has been checked, however much later that comes. And a reply is written
+off only after a pause, in which one that took its place can pass.
 """
 
 from pumpedge.bus.readings.points import NEVER
@@ -15,69 +16,74 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pumpedge.bus.blocks import Block
 
-    Shape = tuple[int, int, int]  # all that a reply shows of its request
+
+class Debt:
+    """The overdue replies of one shape. Times are monotonic."""
+
+    def __init__(self, block: "Block", late_seconds: float) -> None:
+        self._first_read = (block.address, block.count)
+        self._late_seconds = late_seconds
+        self._has_look_alikes = False
+        self._ends: list[float] = []  # the time until which each reply is looked for
+        self._is_unchecked = False  # No read has been checked since the last reply went missing.
+        self._count = 0
+        self._asked_at = NEVER
+
+    @property
+    def ends_at(self) -> float:
+        """The time until which any of the replies is looked for."""
+        return max(self._ends) if self._ends else NEVER
+
+    def add(self, until: float) -> None:
+        self._ends.append(until)
+        self._is_unchecked = True
+
+    def note_silence(self, now: float) -> None:
+        self.add(now + self._late_seconds)
+
+    def count_for(self, block: "Block", now: float) -> tuple[int, float]:
+        """Return how many late replies a read may get, and the time that a pause must run from.
+
+        That time is NEVER unless a reply is being written off.
+        """
+        if (block.address, block.count) != self._first_read:
+            self._has_look_alikes = True
+        if self._ends:
+            self._ends = [until for until in self._ends if until >= now]
+        if not self._has_look_alikes:  # A late reply is then of the right registers.
+            return 0, NEVER
+
+        earlier_count = self._count
+        self._count = max(len(self._ends), 1) if self._is_unchecked else len(self._ends)
+        return self._count, self._asked_at if self._count < earlier_count else NEVER
+
+    def note_answer(self, now: float) -> None:
+        self._asked_at = now
+
+    def note_checked(self) -> None:
+        self._is_unchecked = False
 
 
-class OverdueRequests:
-    """A request is overdue for `late_seconds` after it has been given up."""
+class OverdueReplies:
+    """A reply is overdue for `late_seconds` after its request has been given up."""
 
     def __init__(self, late_seconds: float) -> None:
         self._late_seconds = late_seconds
-        self._requests: list[tuple[Block, float]] = []  # each with the time until which it counts
-        self._unchecked: dict[Shape, Block] = {}  # the last that no look-alike has yet followed
-        self._checked_at: dict[Shape, float] = {}
+        self._debts: dict[tuple[int, int, int], Debt] = {}  # by device, function and size
 
-    def add(self, block: "Block", now: float) -> None:
-        self._expire(now)
-        self._requests.append((block, now + self._late_seconds))
-        self._unchecked[_shape(block)] = block
+    def debt_of(self, block: "Block") -> Debt:
+        shape = (block.device, block.function, block.data_size)
+        if shape not in self._debts:
+            self._debts[shape] = Debt(block, self._late_seconds)
+        return self._debts[shape]
 
-    def count_look_alikes(self, block: "Block", now: float) -> int:
-        """Return how many overdue requests for other registers could get this block's reply."""
-        if not self._requests and not self._unchecked:
-            return 0
+    def note_refusal(self, block: "Block", now: float) -> None:
+        """A refusal shows no size. If it may be a late one, the block's own reply is overdue."""
+        own_debt = self.debt_of(block)
+        ends_at = NEVER
+        for (device, function, _size), debt in self._debts.items():
+            if device == block.device and function == block.function and debt is not own_debt:
+                ends_at = max(ends_at, debt.ends_at)
 
-        self._expire(now)
-        count = len([other for other, _until in self._requests if _is_look_alike(block, other)])
-        unchecked = self._unchecked.get(_shape(block))
-        if unchecked and _is_look_alike(block, unchecked):
-            return max(count, 1)
-        return count
-
-    def note_agreement(self, block: "Block", now: float) -> None:
-        """Take note that a block has been read for long enough to outvote its look-alikes."""
-        self._unchecked.pop(_shape(block), None)
-        self._checked_at[_shape(block)] = now
-
-    def take_last_check(self, block: "Block") -> float:
-        """Return, once, when a block or a look-alike was last read in doubt, or else NEVER."""
-        return self._checked_at.pop(_shape(block), NEVER) if self._checked_at else NEVER
-
-    def note_displaced(self, block: "Block", now: float) -> None:
-        """Take note of a reply that may be a late one, so that the block's own may still come.
-
-        That is a refusal, which shows no size, or a reply that the next one has contradicted.
-        """
-        self._expire(now)
-        ends = [until for other, until in self._requests if _share_refusals(block, other)]
-        is_listed = any(other is block for other, _until in self._requests)
-        if ends and not is_listed:
-            self._requests.append((block, max(ends)))
-        if ends:
-            self._unchecked[_shape(block)] = block
-
-    def _expire(self, now: float) -> None:
-        self._requests = [(block, until) for block, until in self._requests if until >= now]
-
-
-def _shape(block: "Block") -> "Shape":
-    return block.device, block.function, block.data_size
-
-
-def _is_look_alike(block: "Block", other: "Block") -> bool:
-    is_same_read = block.address == other.address and block.count == other.count
-    return _shape(block) == _shape(other) and not is_same_read
-
-
-def _share_refusals(block: "Block", other: "Block") -> bool:
-    return block.device == other.device and block.function == other.function
+        if ends_at > max(now, own_debt.ends_at):
+            own_debt.add(ends_at)

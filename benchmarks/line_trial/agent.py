@@ -3,6 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
+from benchmarks.line_trial.conditions import TIMEOUT_SECONDS, Conditions
+from benchmarks.line_trial.excuses import Taken
+from benchmarks.line_trial.judge import Outcome
+from benchmarks.line_trial.listening import try_listener
+from benchmarks.line_trial.polling import SimulatedPort, try_poller
+from benchmarks.line_trial.requests import Place, Value
 from pumpedge.bus.blocks import Block
 from pumpedge.bus.framing.requests import make_exchange
 from pumpedge.bus.listening.findings import Pair
@@ -14,12 +20,6 @@ from pumpedge.bus.readings.points import BusPoint
 from pumpedge.station.consistency import settings_from
 from pumpedge.station.files import read_document, shipped_path
 from pumpedge.station.settings import Registers, Settings
-from pumpedge_sim.line_trial.conditions import TIMEOUT_SECONDS, Conditions
-from pumpedge_sim.line_trial.excuses import Taken
-from pumpedge_sim.line_trial.judge import Outcome
-from pumpedge_sim.line_trial.listening import try_listener
-from pumpedge_sim.line_trial.polling import SimulatedPort, try_poller
-from pumpedge_sim.line_trial.requests import Place, Value
 
 BUS = "main"
 

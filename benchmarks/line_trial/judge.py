@@ -8,10 +8,10 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from dataclasses import dataclass, field
 
-from pumpedge_sim.line_trial.conditions import Conditions
-from pumpedge_sim.line_trial.excuses import SAME_TIME_SECONDS, Excuse, Taken, WrongValue, came_at
-from pumpedge_sim.line_trial.line import Exchange
-from pumpedge_sim.line_trial.requests import Value
+from benchmarks.line_trial.conditions import Conditions
+from benchmarks.line_trial.excuses import SAME_TIME_SECONDS, Excuse, Taken, WrongValue, came_at
+from benchmarks.line_trial.line import Exchange
+from benchmarks.line_trial.requests import Value
 
 RECENT_EXCHANGES = 3000  # among which the cause of a wrong value is sought
 

@@ -4,8 +4,8 @@ import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pumpedge_sim.line_trial.conditions import TIMEOUT_SECONDS, Routine
-from pumpedge_sim.line_trial.requests import (
+from benchmarks.line_trial.conditions import TIMEOUT_SECONDS, Routine
+from benchmarks.line_trial.requests import (
     BROADCAST,
     FUNCTIONS,
     READS,

@@ -4,10 +4,10 @@ import heapq
 import random
 from dataclasses import dataclass, field
 
-from pumpedge_sim.line_trial.conditions import Conditions
-from pumpedge_sim.line_trial.devices import EXCEPTION_BIT, Answer, GeneratedDevices
-from pumpedge_sim.line_trial.requests import BROADCAST, Request, Value
-from pumpedge_sim.line_trial.wire import Carried, Damage, GeneratedWire, frame_of
+from benchmarks.line_trial.conditions import Conditions
+from benchmarks.line_trial.devices import EXCEPTION_BIT, Answer, GeneratedDevices
+from benchmarks.line_trial.requests import BROADCAST, Request, Value
+from benchmarks.line_trial.wire import Carried, Damage, GeneratedWire, frame_of
 
 ONLY_HERE_SHARE = 0.5  # of damaged requests, that their device has heard well all the same
 
@@ -22,7 +22,8 @@ class Exchange:
     answer: Answer | None = None
     answered: Carried | None = None
     reply_damage: Damage | None = None
-    seemed_answered: bool = False  # An undamaged reply that fits came before the next request.
+    seemed_answered: bool = False  # A readable reply that fits came before the next request.
+    displaced_by: "Exchange | None" = None  # whose reply came first, in its turn
     was_overtaken: bool = False  # The master had asked again before its reply came.
     given_up_at: float = float("inf")  # when the master was heard to move on
     values: list[Value] = field(default_factory=list)  # that its reply carried
@@ -79,7 +80,7 @@ class GeneratedLine:
             self.exchanges[-1].given_up_at = asked.arrives_at
         self.exchanges.append(exchange)
 
-        if frame in asked.delivered or chance.random() < ONLY_HERE_SHARE:
+        if asked.is_readable or chance.random() < ONLY_HERE_SHARE:
             self._let_device_answer(exchange)
         return exchange
 
@@ -114,6 +115,8 @@ class GeneratedLine:
 
         last = self.exchanges[-1]
         exchange.was_overtaken = last is not exchange
-        if not exchange.answered.is_damaged and could_answer(exchange.answer.content, last.request):
+        if exchange.answered.is_readable and could_answer(exchange.answer.content, last.request):
+            if not last.seemed_answered and last is not exchange:
+                last.displaced_by = exchange
             last.seemed_answered = True
         return exchange

@@ -6,13 +6,14 @@ Each is recognised from the truth of the line, and never from what the agent has
 from enum import Enum
 from typing import NamedTuple
 
-from pumpedge_sim.line_trial.conditions import TIMEOUT_SECONDS, Conditions
-from pumpedge_sim.line_trial.line import Exchange, could_answer
-from pumpedge_sim.line_trial.requests import Request, Value
-from pumpedge_sim.line_trial.wire import IDLE_BYTES, Carried, content_of, frame_of
+from benchmarks.line_trial.conditions import TIMEOUT_SECONDS, Conditions
+from benchmarks.line_trial.line import Exchange, could_answer
+from benchmarks.line_trial.requests import Request, Value
+from benchmarks.line_trial.wire import IDLE_BYTES, Carried, content_of, frame_of
 
 LATE_SECONDS = 3.0  # after a master has given up, for which the agent looks out for a late reply
 SAME_TIME_SECONDS = 0.1
+GLITCH_BYTES = 2  # So few are common on a line that has no bias.
 HEADER_SIZE = 3  # of a read's reply
 
 
@@ -22,8 +23,9 @@ class Taken(NamedTuple):
 
 
 class Excuse(Enum):
-    LOST_WHOLE = "a request left no byte"
-    BEHIND = "a device was over 3 s behind"
+    VERY_LATE = "a reply was over 3 s late"
+    STAYS_BEHIND = "a device stayed a request behind for over 3 s"
+    LOST_WHOLE = "a request left two bytes or none"
     GOOD_CHECKSUM = "damage left a good checksum"
     REQUEST_AS_REPLY = "a request passed for a reply"
     EARLIER_CONFIRMED = "a write got the confirmation of an earlier, damaged one"
@@ -71,20 +73,27 @@ class WrongValue:
             return Excuse.REQUEST_AS_REPLY
 
         sources = [exchange for exchange in self._exchanges if self._is_source(exchange, request)]
-        if not sources:
-            return None
-        if any(_left_no_byte(source) for source in sources):
+        for source in sources:
+            if excuse := self._excuse_by(source, request):
+                return excuse
+        return None
+
+    def _excuse_by(self, source: Exchange, request: Request) -> Excuse | None:
+        """Return the excuse for taking one exchange's reply, by the fault that led it astray."""
+        chain = [source]  # Each of these had its turn taken by the reply of the next.
+        while chain[-1].displaced_by and chain[-1].displaced_by not in chain:
+            chain.append(chain[-1].displaced_by)
+
+        if any(_left_no_trace(exchange) for exchange in chain):
             return Excuse.LOST_WHOLE
+        if any(_was_very_late(exchange) for exchange in chain):
+            return Excuse.VERY_LATE
 
-        # A listener must refuse a reply after one sign. A poller may outvote signs by asking again.
-        assert sources[0].answer
-        reply = sources[0].answer.content
-        signs = [other for other in self._exchanges if self._gave_sign(other, reply, request)]
-        if len(sources) > len(signs):
-            return Excuse.BEHIND
-
-        is_write = request.written == self._value
-        if is_write and all(sign.asked.is_damaged for sign in signs):
+        first_fault = chain[-1]
+        is_long_ago = self._time - first_fault.given_up_at > LATE_SECONDS - SAME_TIME_SECONDS
+        if first_fault is not source and is_long_ago:
+            return Excuse.STAYS_BEHIND
+        if request.written == self._value and first_fault.asked.is_damaged:
             return Excuse.EARLIER_CONFIRMED
         return None
 
@@ -99,16 +108,6 @@ class WrongValue:
             return False
         return self._has_value(exchange.answer.content, request)
 
-    def _gave_sign(self, exchange: Exchange, reply: bytes, request: Request) -> bool:
-        """Return whether the line lately showed that this exchange might yet get such a reply."""
-        if exchange.request == request or not could_answer(reply, exchange.request):
-            return False
-        if _left_no_byte(exchange):
-            return False
-        if exchange.seemed_answered and not exchange.asked.is_damaged:
-            return False
-        return 0 <= self._time - exchange.given_up_at < LATE_SECONDS - SAME_TIME_SECONDS
-
     def _passed_for_reply(self, exchange: Exchange, request: Request) -> bool:
         """Return whether a request had the reply's bytes, and nothing told it from the reply."""
         frame = frame_of(exchange.request.content, self._conditions.framing)
@@ -119,6 +118,8 @@ class WrongValue:
             return False
         if exchange.asked.is_damaged and exchange.asked.delivered + b"\0" == frame:
             return True  # Without its last byte, it is nothing but a reply.
+        if exchange.answered and not exchange.answered.delivered.strip(IDLE_BYTES):
+            return True  # Its own reply was lost, so the master seemed not to wait for one.
 
         began_at = exchange.asked.arrives_at - len(frame) * self._conditions.character_seconds
         earlier = [other for other in self._asking if other.asked.ends_at < exchange.asked.ends_at]
@@ -138,5 +139,12 @@ class WrongValue:
         return False
 
 
-def _left_no_byte(exchange: Exchange) -> bool:
-    return not exchange.asked.delivered.strip(IDLE_BYTES)
+def _left_no_trace(exchange: Exchange) -> bool:
+    asked = exchange.asked
+    return asked.is_damaged and len(asked.delivered.strip(IDLE_BYTES)) <= GLITCH_BYTES
+
+
+def _was_very_late(exchange: Exchange) -> bool:
+    if exchange.answered is None:
+        return False
+    return exchange.answered.arrives_at - exchange.given_up_at > LATE_SECONDS - SAME_TIME_SECONDS

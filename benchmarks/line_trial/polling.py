@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
-from pumpedge_sim.line_trial.conditions import TIMEOUT_SECONDS, Conditions
-from pumpedge_sim.line_trial.excuses import HEADER_SIZE, SAME_TIME_SECONDS, Taken
-from pumpedge_sim.line_trial.judge import Judge, Outcome
-from pumpedge_sim.line_trial.line import Exchange, GeneratedLine, could_answer
-from pumpedge_sim.line_trial.masters import GeneratedMaster
-from pumpedge_sim.line_trial.requests import BROADCAST, READS, Place, read_request
-from pumpedge_sim.line_trial.wire import content_of, frame_of
+from benchmarks.line_trial.conditions import TIMEOUT_SECONDS, Conditions
+from benchmarks.line_trial.excuses import HEADER_SIZE, SAME_TIME_SECONDS, Taken
+from benchmarks.line_trial.judge import Judge, Outcome
+from benchmarks.line_trial.line import Exchange, GeneratedLine, could_answer
+from benchmarks.line_trial.masters import GeneratedMaster
+from benchmarks.line_trial.requests import BROADCAST, READS, Place, read_request
+from benchmarks.line_trial.wire import content_of, frame_of
 
 POLL_SECONDS = 1.0
 ECHO_SHARE = 0.3  # of adapters, that hand each request back
@@ -122,9 +122,9 @@ def try_poller(make_poll: MakePoll, conditions: Conditions, seed: int, exchanges
 def _review_as_master(exchanges: list[Exchange], conditions: Conditions) -> None:
     """Say how each exchange looked to its master, which knows what it asked, and gave up."""
     replies = sorted(
-        (exchange.answered.arrives_at, exchange.answer.content)
-        for exchange in exchanges
-        if exchange.answer and exchange.answered and not exchange.answered.is_damaged
+        (exchange.answered.arrives_at, index, exchange.answer.content)
+        for index, exchange in enumerate(exchanges)
+        if exchange.answer and exchange.answered and exchange.answered.is_readable
     )
     for exchange in exchanges:
         request_frame = frame_of(exchange.request.content, conditions.framing)
@@ -134,9 +134,14 @@ def _review_as_master(exchanges: list[Exchange], conditions: Conditions) -> None
 
         first = bisect_left(replies, (exchange.sent_at,))
         end = bisect_left(replies, (exchange.given_up_at,))
-        contents = [content for _at, content in replies[first:end]]
+        sources = [
+            exchanges[index]
+            for _at, index, content in replies[first:end]
+            if could_answer(content, exchange.request)
+        ]
         exchange.asked = exchange.asked._replace(delivered=request_frame, is_damaged=False)
-        exchange.seemed_answered = any(could_answer(item, exchange.request) for item in contents)
+        exchange.seemed_answered = bool(sources)
+        exchange.displaced_by = sources[0] if sources and sources[0] is not exchange else None
 
 
 def _addresses_in(place: Place) -> list[tuple[int, str, int]]:

@@ -3,12 +3,12 @@
 import random
 from collections.abc import Callable, Iterable
 
-from pumpedge_sim.line_trial.conditions import Conditions
-from pumpedge_sim.line_trial.excuses import Taken
-from pumpedge_sim.line_trial.judge import Judge, Outcome
-from pumpedge_sim.line_trial.line import Exchange, GeneratedLine, could_answer
-from pumpedge_sim.line_trial.masters import GeneratedMaster
-from pumpedge_sim.line_trial.requests import BROADCAST, Request
+from benchmarks.line_trial.conditions import Conditions
+from benchmarks.line_trial.excuses import Taken
+from benchmarks.line_trial.judge import Judge, Outcome
+from benchmarks.line_trial.line import Exchange, GeneratedLine, could_answer
+from benchmarks.line_trial.masters import GeneratedMaster
+from benchmarks.line_trial.requests import BROADCAST, Request
 
 LOOK_SECONDS = 0.1  # The listener is told of a quiet line this often.
 BROADCAST_SECONDS = 0.05  # that a master leaves the devices to obey

@@ -6,7 +6,7 @@ from collections import deque
 from enum import Enum, auto
 from typing import NamedTuple
 
-from pumpedge_sim.line_trial.conditions import Conditions
+from benchmarks.line_trial.conditions import Conditions
 
 IDLE_BYTES = b"\x00\xff"
 FRAME_GAP_CHARACTERS = 3.5
@@ -71,6 +71,7 @@ class Carried(NamedTuple):
 
     delivered: bytes
     is_damaged: bool
+    is_readable: bool  # It is whole, although bytes may have been added around it.
     ends_at: float
     arrives_at: float
 
@@ -101,7 +102,8 @@ class GeneratedWire:
 
         if is_heard:
             self._deliver(data, starts_at)
-        return Carried(delivered, delivered != frame, ends_at, max(self._last_arrival_at, ends_at))
+        arrives_at = max(self._last_arrival_at, ends_at)
+        return Carried(delivered, delivered != frame, frame in delivered, ends_at, arrives_at)
 
     def _draw_idle_bytes(self) -> bytes:
         chance = self._chance

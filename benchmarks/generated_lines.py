@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.harness import Bench
+from benchmarks.line_trial.agent import try_listening_agent, try_polling_agent
+from benchmarks.line_trial.conditions import Conditions, Routine, draw_conditions
+from benchmarks.line_trial.excuses import Excuse
+from benchmarks.line_trial.judge import Outcome
 from benchmarks.results import Result
-from pumpedge_sim.line_trial.agent import try_listening_agent, try_polling_agent
-from pumpedge_sim.line_trial.conditions import Conditions, Routine, draw_conditions
-from pumpedge_sim.line_trial.excuses import Excuse
-from pumpedge_sim.line_trial.judge import Outcome
 
 EXCHANGES_PER_LINE = 2000
 FAULTY_LINES = 500

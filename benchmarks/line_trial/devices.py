@@ -3,12 +3,12 @@
 import random
 from typing import NamedTuple
 
-from pumpedge_sim.line_trial.conditions import TIMEOUT_SECONDS, Conditions
-from pumpedge_sim.line_trial.memory import Memory
-from pumpedge_sim.line_trial.requests import BROADCAST, Request, Value, reply_body
+from benchmarks.line_trial.conditions import TIMEOUT_SECONDS, Conditions
+from benchmarks.line_trial.memory import Memory
+from benchmarks.line_trial.requests import BROADCAST, Request, Value, reply_body
 
 EXCEPTION_BIT = 0x80
-USUAL_LATENCIES_SECONDS = (0.003, 0.01, 0.03, 0.1)
+USUAL_LATENCIES_SECONDS = (0.003, 0.01, 0.03, 0.03, 0.1, 0.2)
 
 LATE_SECONDS = (TIMEOUT_SECONDS, 3.0)  # the least and the most
 VERY_LATE_SECONDS = (3.0, 8.0)
@@ -16,6 +16,7 @@ VERY_LATE_SHARE = 0.03  # of late replies
 KEPT_SHARE = 0.3  # of late replies, that are kept until the device is next asked
 LAGGING_SHARE = 0.03  # of late replies, that begin a time in which every reply is as late
 LAGGING_SECONDS = (1, 10)
+QUEUING_SHARE = 0.3  # of devices, that answer in order, so that a late reply holds up the next
 
 
 class Answer(NamedTuple):
@@ -34,8 +35,26 @@ class GeneratedDevices:
         self._memory = Memory(chance)
         self._latencies: dict[int, float] = {}
         self._lags: dict[int, tuple[float, float]] = {}  # each with the time at which it ends
+        self._is_queuing: dict[int, bool] = {}
+        self._busy_until: dict[int, float] = {}
 
     def answer(self, request: Request, now: float) -> Answer | None:
+        device = request.device
+        if device not in self._is_queuing:
+            self._is_queuing[device] = self._chance.random() < QUEUING_SHARE
+
+        answer = self._answer_at_once(request, now)
+        if answer is None or answer.due_at is None or not self._is_queuing[device]:
+            return answer
+
+        busy_until = self._busy_until.get(device, 0.0)
+        if busy_until > now:
+            due_at = busy_until + self.draw_latency(device)
+            answer = answer._replace(due_at=due_at, is_late=True)
+        self._busy_until[device] = answer.due_at or now
+        return answer
+
+    def _answer_at_once(self, request: Request, now: float) -> Answer | None:
         chance = self._chance
         if request.device == BROADCAST or chance.random() < self._conditions.silent_share:
             return None

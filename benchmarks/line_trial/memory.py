@@ -3,7 +3,7 @@
 import random
 import struct
 
-from pumpedge_sim.line_trial.requests import Place
+from benchmarks.line_trial.requests import Place
 
 CHANGE_SECONDS = 0.7  # All values change this often.
 PERIOD = 509  # Addresses this far apart hold the same value. It is prime, so look-alikes seldom do.
