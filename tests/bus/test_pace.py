@@ -2,7 +2,7 @@
 
 import pytest
 
-from overheard import DOUBT, Overheard, answer, ask
+from overheard import DOUBT, PROMPT, Overheard, answer, ask
 from pumpedge.bus.listening.pace import OTHER_BAUD_SECONDS
 from pumpedge_sim.loopback import HOST
 
@@ -83,3 +83,36 @@ def test_a_sweep_that_is_always_too_fast_shows_another_baud_rate_too():
 def test_a_baud_rate_that_was_chosen_is_never_doubted():
     line = Overheard(baud=9600, **SERVER)
     assert pour(line, RUNNING, 2, seconds=OTHER_BAUD_SECONDS + 5) == {None}
+
+
+def cycles(line, traffic, period, seconds):
+    """Play traffic once in each period. Return the speeds that are seen meanwhile."""
+    speeds = set()
+    for _ in range(round(seconds / period)):
+        line.play(traffic, period - PROMPT)
+        speeds.add(line.table.readings({"main": line.now - 2})[2])
+    return speeds
+
+
+def test_a_server_that_catches_up_slower_than_the_line_is_known_by_the_masters_pace():
+    line = Overheard(**SERVER)
+    assert 700 in cycles(line, RUNNING, period=0.5, seconds=10)
+    line.play(8)
+    assert cycles(line, RUNNING, period=0.2, seconds=5) == {None}
+    assert cycles(line, STOPPED, period=0.5, seconds=4) == {None, 0}
+
+
+def test_a_master_that_resumes_at_its_usual_pace_loses_nothing():
+    line = Overheard(**SERVER)
+    cycles(line, RUNNING, period=0.5, seconds=10)
+    line.play(8).reads()
+    cycles(line, RUNNING, period=0.5, seconds=10)
+    assert len(line.reads()) == 20
+
+
+def test_a_master_with_uneven_pauses_and_rounds_is_not_taken_for_a_stall():
+    line = Overheard(**SERVER).play(RUNNING, 1.5, RUNNING, 4)
+    for _ in range(4):
+        line.play(RUNNING * 10, 1.5, RUNNING, 4)
+    line.reads()
+    assert len(line.play(RUNNING * 10).reads()) == 10

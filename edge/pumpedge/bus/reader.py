@@ -127,6 +127,8 @@ class BusReader:
             return True
         if all(now > listener.in_step_at + self._settling_seconds for listener in listeners):
             return True
+        if any(listener.may_hold_commands(now) for listener in listeners):
+            return False
 
         for point in self._table.points:
             if point.is_essential and point.bus in self._listeners and not point.was_heard:

@@ -105,6 +105,10 @@ class Listener:
                 if self._on_finding:
                     self._on_finding(finding)
 
+    def may_hold_commands(self, now: float) -> bool:
+        """Return whether an input has only a written value, and a read may yet say otherwise."""
+        return now < self.in_step_at and bool(self.points.only_written)
+
     def is_never_requested(self, point: BusPoint, since: float) -> bool:
         """Return whether frames have been understood `since`, and none ever named a point."""
         if self.failure or self.tally.frame_at < since:
@@ -119,7 +123,7 @@ class Listener:
         if self.failure:
             return str(self.failure)
         if self.tally.dropped_at > since:
-            return "traffic has come faster than the baud rate allows, and may be old; check baud"
+            return "traffic has come too fast to be of the present; if that goes on, check baud"
         if self.bytes_at < since:
             return "nothing is heard on the line"
         if self.tally.frame_at < since:

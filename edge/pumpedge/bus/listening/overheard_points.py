@@ -30,6 +30,7 @@ class OverheardPoints:
     """`watches` has each input's watch for a selector.
 
     `refusals` has the refusal that last withdrew a point's reading, until it is heard again.
+    `only_written` has the points whose reading comes from a write.
     """
 
     def __init__(self, settings: Settings, bus_name: str, all_points: list[BusPoint]) -> None:
@@ -46,6 +47,7 @@ class OverheardPoints:
             point: SelectorWatch(point, self._written, settings) for point in points if point.input
         }
         self.refusals: dict[BusPoint, Refused] = {}
+        self.only_written: set[BusPoint] = set()
 
     def take(self, finding: Finding) -> None:
         match finding:
@@ -103,6 +105,11 @@ class OverheardPoints:
         return points
 
     def _store(self, block: Block, data: bytes, now: float, is_written: bool) -> None:
+        if is_written:
+            self.only_written.update(block.points)
+        else:
+            self.only_written.difference_update(block.points)
+
         admitted = []
         for point in block.points:
             self.refusals.pop(point, None)

@@ -33,7 +33,7 @@ RETURN_SHARE = 0.25  # A jump is a return if it misses the earlier reading by un
 SHORT_STAY_READS = 3
 
 # A return after a short stay adds one to a score, and any other jump takes one away.
-CONVINCING_SCORE = 3
+CONVINCING_SCORE = 2
 SCORE_LIMIT = 10  # either way
 LAPSE_AGES = 3  # With no return for this many times `max_age_seconds`, a reading is used again.
 CALM_READS = 2  # On a device that is written to, none is used until so many show no sign.

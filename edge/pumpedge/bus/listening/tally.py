@@ -18,7 +18,7 @@ CAUSE_WORDS = {
     Cause.OUT_OF_TURN: "a reply fitted no request just before it",
     Cause.ONE_TOO_MANY: "a reply was withdrawn, since its device then sent one too many",
     Cause.UNKNOWN_BYTES: "bytes were no frame",
-    Cause.NOT_THE_PRESENT: "bytes had been kept, or came faster than the baud rate allows",
+    Cause.NOT_THE_PRESENT: "bytes came too fast, or too late, to be of the present",
 }
 
 
