@@ -32,10 +32,6 @@ class Conditions:
     hold_seconds: float  # the longest that the adapter keeps a byte
 
     @property
-    def has_faults(self) -> bool:
-        return self.damaged_share + self.late_share + self.silent_share > 0
-
-    @property
     def character_seconds(self) -> float:
         return BITS_PER_BYTE / self.baud
 

@@ -23,7 +23,7 @@ def try_listener(hear: Hear, conditions: Conditions, seed: int, exchanges: int) 
     """Let a listener hear a seed's line from the time 0, and judge what it takes."""
     chance = random.Random(seed)
     line = GeneratedLine(chance, conditions)
-    master = GeneratedMaster(chance, conditions.routine, conditions.has_faults)
+    master = GeneratedMaster(chance, conditions.routine, may_be_impatient=conditions.late_share > 0)
 
     now = 0.0
     for step in master.steps():

@@ -30,7 +30,7 @@ class Step(NamedTuple):
 class GeneratedMaster:
     """`cycle` is what it repeats. After `timeout_seconds` it asks again, `retries` times."""
 
-    def __init__(self, chance: random.Random, routine: Routine, has_faults: bool) -> None:
+    def __init__(self, chance: random.Random, routine: Routine, may_be_impatient: bool) -> None:
         self._chance = chance
         self._routine = routine
         self._devices = chance.sample([*range(1, 248), 255], chance.choice((1, 2, 4, 8)))
@@ -38,7 +38,7 @@ class GeneratedMaster:
 
         self.retries = chance.choice((0, 0, 1, 2))
         self.gap_seconds = chance.choice((0, 0, 0.005, 0.05))
-        timeouts = (1, 1, 1, 2, 3, 0.3) if has_faults else (1,)  # One in six is impatient.
+        timeouts = (1, 1, 1, 2, 3, 0.3) if may_be_impatient else (1,)
         self.timeout_seconds = TIMEOUT_SECONDS * chance.choice(timeouts)
         self._period_seconds = 1.0
         self._extra_share = 0.0

@@ -88,7 +88,7 @@ def try_poller(make_poll: MakePoll, conditions: Conditions, seed: int, exchanges
     line = GeneratedLine(chance, conditions)
     port = SimulatedPort(line, conditions.framing, echoes=chance.random() < ECHO_SHARE)
 
-    cycle = GeneratedMaster(chance, conditions.routine, has_faults=False).cycle
+    cycle = GeneratedMaster(chance, conditions.routine, may_be_impatient=False).cycle
     reads = [request for request in cycle if request.function in READS]
     places = [request.read for request in reads if request.read and request.device != BROADCAST]
     places = places or [Place(1, "holding", 0, 1)]

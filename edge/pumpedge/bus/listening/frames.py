@@ -256,10 +256,10 @@ class RtuFrameFinder(FrameFinder):
         for start in range(len(gap)):
             if start not in frames_before:
                 continue
-            if gap[start] in STRAY_BYTES:
-                frames_before.setdefault(start + 1, frames_before[start])
             for match in _frames_by_crc(gap, start):
-                frames_before.setdefault(match.end, [*frames_before[start], match])
+                frames_before[match.end] = [*frames_before[start], match]
+            if gap[start] in STRAY_BYTES:  # Idle bytes are likelier than a frame that has them.
+                frames_before[start + 1] = frames_before[start]
         return frames_before.get(len(gap), [])
 
 

@@ -32,6 +32,12 @@ def _is_short_reply_to(request: Request, frame: Frame) -> bool:
     return frame.reply is not None and frame.reply.fits(request) and frame.size < REQUEST_SIZE
 
 
+def _may_get_reply(heard: Frame | UnknownBytes) -> bool:
+    if isinstance(heard, UnknownBytes):
+        return True
+    return heard.request is not None and not heard.request.is_broadcast
+
+
 class SecondMasterDetector:
     """`late_seconds` is how long after a request its reply may still come."""
 
@@ -45,8 +51,7 @@ class SecondMasterDetector:
         self._last_owed: _OwedReply | None = None  # Whoever was asked last may be about to answer.
         self._unknown_until = NEVER  # Until then, a frame that was not understood may be answered.
         self._unasked_replies: dict[Shape, float] = {}  # when each came, with no request heard
-        self._adapter_echoes = False
-        self._missing_echo: Request | None = None  # A late reply can get ahead of it.
+        self._echoed: set[Request] = set()  # our requests that the adapter has handed back
 
     def is_present(self, now: float) -> bool:
         """Return whether there has lately been a sign of another master."""
@@ -86,22 +91,16 @@ class SecondMasterDetector:
 
         found = [*self._frames.feed(received, now), *self._frames.stop_waiting()]
         is_alone = True
-        has_echo = False
         for heard in found:
             if isinstance(heard, Frame) and heard.request == our_request:
-                has_echo = True
+                self._echoed.add(our_request)
                 continue
             if isinstance(heard, Frame) and _is_short_reply_to(our_request, heard):
                 heard = heard._replace(request=None)
-            if isinstance(heard, UnknownBytes) or (
-                heard.request and not heard.request.is_broadcast
-            ):
+            if _may_get_reply(heard):
                 is_alone = False
             self._take([heard], now, is_reply_explained=True)
 
-        if has_echo:
-            self._adapter_echoes = True
-        self._missing_echo = our_request if self._adapter_echoes and not has_echo else None
         self._frames.awaited = None
         self._bytes_heard_at = now
 
@@ -124,9 +123,8 @@ class SecondMasterDetector:
             self._follows_unknown = isinstance(heard, UnknownBytes)
 
     def _take_frame(self, frame: Frame, now: float, is_reply_explained: bool) -> None:
-        if frame.request and frame.request == self._missing_echo:
-            self._missing_echo = None
-            return
+        if frame.request in self._echoed and not self.is_present(now):
+            return  # A late reply can get ahead of an echo. A master would show by its replies.
         if frame.request and frame.request.function not in PUBLIC_FUNCTIONS:
             self._note_possible_request(now)  # A modem's greeting may have a good CRC too.
             return

@@ -147,6 +147,8 @@ class Master:
             debt.note_checked()
         if repeats < overdue_count:
             raise Unconfirmed
+        if disagreements:
+            debt.note_outvoted(self._clock())
         return data
 
     def _ask_with_reconnect(self, block: "Block") -> bytes:

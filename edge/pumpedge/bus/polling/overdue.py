@@ -26,6 +26,7 @@ class Debt:
         self._has_look_alikes = False
         self._ends: list[float] = []  # the time until which each reply is looked for
         self._is_unchecked = False  # No read has been checked since the last reply went missing.
+        self._renewals_left = 0
         self._count = 0
         self._asked_at = NEVER
 
@@ -40,6 +41,7 @@ class Debt:
 
     def note_silence(self, now: float) -> None:
         self.add(now + self._late_seconds)
+        self._renewals_left = min(self._renewals_left + 1, len(self._ends))
 
     def count_for(self, block: "Block", now: float) -> tuple[int, float]:
         """Return how many late replies a read may get, and the time that a pause must run from.
@@ -62,6 +64,16 @@ class Debt:
 
     def note_checked(self) -> None:
         self._is_unchecked = False
+
+    def note_outvoted(self, now: float) -> None:
+        """A late reply seems to have come, so the one that it displaced is only now overdue.
+
+        A value that changes looks the same, so this is allowed once for each silence.
+        """
+        if self._renewals_left and self._ends:
+            self._renewals_left -= 1
+            self._ends.remove(min(self._ends))
+            self._ends.append(now + self._late_seconds)
 
 
 class OverdueReplies:
