@@ -177,3 +177,9 @@ def test_a_float_that_flickers_at_rest_in_step_with_a_watchdog_is_believed():
     for beat, words in [(0, (0, 0)), (1, (0x3E99, 0x999A))] * 8:  # 0 and 0.3 rpm
         line.play(*confirmed(9, beat), ask(0, 2, **ENGINE), answer(*words, **ENGINE), 0.5)
     assert line.speed() == pytest.approx(0.3)
+
+
+def test_a_value_is_known_to_be_only_written_until_a_read_has_given_one():
+    line = Overheard().play(*confirmed(0, 700), ask(0, **ENGINE), TIMEOUT)
+    assert line.points.only_written == {line.table.points[2]}
+    assert line.play(*read(0), 1).points.only_written == set()

@@ -197,7 +197,10 @@ def test_an_independent_host_shows_the_present_through_a_backlog(start, broker, 
     before = len(shown())
     rig.clear("refused")
     wait_for(lambda: shown()[-1][1] > made + 60)
-    assert {discharge for discharge, _ in shown()[before:]} == {0}
+
+    # This host takes no values from a birth, so it shows None until a message of data has one.
+    discharges = {discharge for discharge, _ in shown()[before:]}
+    assert discharges - {None} == {0}
 
 
 def test_bdseq_goes_on_after_kills_with_no_record_between(listen, make_rig, broker):
