@@ -1,6 +1,6 @@
 """Measure pumpedge beside its peers and baselines, all on loopback, and print the ratios.
 
-All parts together take about 35 minutes. The exit code is 1 if a target is missed.
+All parts together take about 40 minutes. The exit code is 1 if a target is missed.
 
 Example:
   scripts/benchmark peers flow
