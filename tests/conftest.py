@@ -24,9 +24,12 @@ LIBRARY_TESTS = (
     "system/test_libraries.py",
 )
 # These need at most pymodbus's CRC, which the other tests of the bus try.
-IN_MEMORY_BUS_TESTS = (
+IN_MEMORY_TESTS = (
     "test_conversation.py",
+    "test_in_memory.py",
     "test_line_trial.py",
+    "test_micropython.py",
+    "test_on_micropython.py",
     "test_overheard_values.py",
     "test_pace.py",
     "test_replies.py",
@@ -55,7 +58,7 @@ def pytest_addoption(parser):
 def bears_on_the_libraries(item):
     if item.get_closest_marker("newest_libraries"):
         return False
-    if item.path.name in IN_MEMORY_BUS_TESTS:
+    if item.path.name in IN_MEMORY_TESTS:
         return False
     if item.name.endswith("[postgres]"):  # Its twin on SQLite uses the libraries in the same way.
         return False

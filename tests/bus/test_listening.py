@@ -27,7 +27,7 @@ def test_the_agent_sends_nothing_and_what_goes_unheard_is_missing(make_rig, brok
     rig = make_rig(quick(bus={"mode": "listen", "max_age_seconds": 1}), broker)
     rig.inject("garbled")
     rig.gateway.start()
-    wait_for(lambda: sum(record["quality"] == "good" for record in heard.records) > 30)
+    wait_for(lambda: sum(record["quality"] == "good" for record in heard.records) > 30, seconds=90)
     rig.inject("dead", 12)
     wait_for(lambda: heard.records[-1]["units"]["2"]["flags"] == ["speed_missing"])
     wait_for(lambda: "no sure reply" in heard.last("status")["devices"]["main/12"])

@@ -98,13 +98,16 @@ class Wire:
             if self._devices.has(FaultKind.GREETING, self._bus_name):
                 return [Arrival(now, GREETING)]
 
-        self._kept += self._next_exchange(now)
+        arrivals = self._next_exchange(now)
         if self._devices.has(FaultKind.KEPT_TRAFFIC, self._bus_name):
+            self._kept += arrivals
             return []
+        if not self._kept:
+            return arrivals
 
-        arrivals = self._kept
+        kept = sorted(self._kept, key=lambda arrival: arrival.at)
         self._kept = []
-        return arrivals
+        return [Arrival(kept[-1].at, b"".join(arrival.data for arrival in kept)), *arrivals]
 
     def _next_exchange(self, now: float) -> list[Arrival]:
         if now < self.next_turn_at:
