@@ -165,3 +165,9 @@ def test_a_reply_that_a_serial_server_hands_over_slowly_is_whole():
     for start in range(0, len(reply), 16):
         line.play(0.2, reply[start : start + 16])
     assert line.reads() == [A]
+
+
+def test_a_late_refusal_does_not_prove_a_stopped_pumps_reply_to_be_a_request():
+    reply = answer(0, device=11) + b"\0"
+    line = Overheard().play(reply, framed("0b8302"), ask(7), DOUBT)
+    assert line.play(ask(0, device=11), reply).reads() == [(0, 0)]

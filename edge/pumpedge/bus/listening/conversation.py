@@ -209,12 +209,15 @@ class Conversation:
             return
 
         self._turn = None
-        if not turn.is_certain:
+        # A refusal fits any request with its function, and so proves nothing of the one before it.
+        has_proved_request = frame.reply.exception_code is None
+        if has_proved_request and not turn.is_certain:
             yield Asked(request, turn.heard_at)
 
         latency = self._latency(turn, frame.size, now)
         cause = self._find_doubt(request, frame.reply, now)
-        self._habits.note_answer(request, now)
+        if has_proved_request:
+            self._habits.note_answer(request, now)
         if cause is None:
             if request.read or request.write:  # Frames of no known size are not timed apart.
                 self._habits.note_latency(request.device, latency, now)
