@@ -2,7 +2,7 @@
 
 import heapq
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from benchmarks.line_trial.conditions import Conditions
 from benchmarks.line_trial.devices import EXCEPTION_BIT, Answer, GeneratedDevices
@@ -26,7 +26,11 @@ class Exchange:
     displaced_by: "Exchange | None" = None  # whose reply came first, in its turn
     was_overtaken: bool = False  # The master had asked again before its reply came.
     given_up_at: float = float("inf")  # when the master was heard to move on
-    values: list[Value] = field(default_factory=list)  # that its reply carried
+
+    @property
+    def values(self) -> list[Value]:
+        """Those that its reply carried, once that has been sent."""
+        return self.answer.values if self.answer and self.answered else []
 
     @property
     def was_refused(self) -> bool:
@@ -111,7 +115,6 @@ class GeneratedLine:
         assert exchange.answer
         frame = frame_of(exchange.answer.content, self._conditions.framing)
         exchange.answered = self.wire.carry(frame, due_at, exchange.reply_damage, is_heard=True)
-        exchange.values = exchange.answer.values
 
         last = self.exchanges[-1]
         exchange.was_overtaken = last is not exchange

@@ -17,9 +17,14 @@ if TYPE_CHECKING:
 _START = b":"
 _END = b"\r\n"
 _HEX_DIGITS = b"0123456789ABCDEFabcdef"
-_LRC_SIZE = 1
+LRC_SIZE = 1
 _FEWEST_DIGITS = 6
 _MOST_DIGITS = 512
+
+
+def has_good_lrc(decoded: bytes) -> bool:
+    """Return whether a frame's decoded bytes end with the LRC of those before."""
+    return sum(decoded) % 256 == 0
 
 
 class AsciiFrame:
@@ -33,8 +38,7 @@ class AsciiFrame:
         self.end = end
 
         decoded = unhexlify(digits)
-        has_good_lrc = sum(decoded) % 256 == 0
-        self.content = decoded[:-_LRC_SIZE] if has_good_lrc else None
+        self.content = decoded[:-LRC_SIZE] if has_good_lrc(decoded) else None
 
 
 def find_frames(received: bytes) -> "Iterator[AsciiFrame]":
@@ -62,7 +66,7 @@ def _can_be_frame(digits: bytes) -> bool:
 class AsciiExchange(Exchange):
     def __init__(self, block: "Block", frame: bytes) -> None:
         self._content_size = HEADER_SIZE + block.data_size
-        digits = 2 * (self._content_size + _LRC_SIZE)
+        digits = 2 * (self._content_size + LRC_SIZE)
         super().__init__(block, frame, reply_size=len(_START) + digits + len(_END))
 
     def find_data(self, received: bytes) -> bytes | None:

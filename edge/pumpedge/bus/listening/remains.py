@@ -21,7 +21,6 @@ from pumpedge.bus.listening.messages import (
 )
 
 GLITCH_BYTES = 2  # A line with no bias makes this many as a driver switches.
-_LRC_SIZE = 1
 _HEX_DIGITS = re.compile(rb"[0-9A-Fa-f]+")
 
 
@@ -34,9 +33,16 @@ class Remains:
     def __init__(self, data: bytes, heard_at: float, framing: str) -> None:
         self.heard_at = heard_at
         self.is_explained = len(data.strip(STRAY_BYTES)) <= GLITCH_BYTES
-        self._is_ascii = framing == "ascii"
-        self._checksum_size = _LRC_SIZE if self._is_ascii else CRC_SIZE
-        self._data = _decode_digits(data) if self._is_ascii else data
+
+        self._data = data
+        self._checksum_size = CRC_SIZE
+        self._is_sound: Callable[[bytes], bool] = has_good_crc
+        if framing == "ascii":
+            from pumpedge.bus.framing.ascii import LRC_SIZE, has_good_lrc
+
+            self._data = _decode_digits(data)
+            self._checksum_size = LRC_SIZE
+            self._is_sound = has_good_lrc
 
     def note_reply_due(self, request: Request) -> None:
         """Take note that the bytes came just when the reply to a request was due."""
@@ -87,9 +93,6 @@ class Remains:
             if is_look_alike and self._is_sound(frame):
                 return True
         return False
-
-    def _is_sound(self, frame: bytes) -> bool:
-        return sum(frame) % 256 == 0 if self._is_ascii else has_good_crc(frame)
 
 
 def _decode_digits(text: bytes) -> bytes:

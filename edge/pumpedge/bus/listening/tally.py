@@ -4,6 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from pumpedge.bus.listening.findings import Asked, Cause, Finding, Unused
+from pumpedge.bus.listening.habits import remember
 from pumpedge.bus.listening.messages import Request, Span
 from pumpedge.bus.readings.points import NEVER, BusPoint
 
@@ -67,10 +68,8 @@ class Tally:
 
         self.frame_at = max(self.frame_at, finding.heard_at)
         for subject in subjects_of(finding.request):
-            cause = self.subjects.pop(subject, None)
-            self.subjects[subject] = cause if isinstance(finding, Asked) else None
-        while len(self.subjects) > MAX_SUBJECTS:
-            del self.subjects[next(iter(self.subjects))]
+            cause = self.subjects.get(subject) if isinstance(finding, Asked) else None
+            remember(self.subjects, subject, cause, MAX_SUBJECTS)
 
     def _add_unused(self, unused: Unused) -> None:
         self.counts[unused.cause] += 1

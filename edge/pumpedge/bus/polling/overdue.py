@@ -28,7 +28,7 @@ class Debt:
         self._is_unchecked = False  # No read has been checked since the last reply went missing.
         self._renewals_left = 0
         self._count = 0
-        self._asked_at = NEVER
+        self._answered_at = NEVER
 
     @property
     def ends_at(self) -> float:
@@ -57,10 +57,11 @@ class Debt:
 
         earlier_count = self._count
         self._count = max(len(self._ends), 1) if self._is_unchecked else len(self._ends)
-        return self._count, self._asked_at if self._count < earlier_count else NEVER
+        pause_from = self._answered_at if self._count < earlier_count else NEVER
+        return self._count, pause_from
 
     def note_answer(self, now: float) -> None:
-        self._asked_at = now
+        self._answered_at = now
 
     def note_checked(self) -> None:
         self._is_unchecked = False
